@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pynwb
 from fuzzing.damage import spoil_folder, spoil_text, spoil_value
+from fuzzing.matlab_loader import fork_instead_of_starting
 
 import cofire_converters as converters
 from cofire.nwb.files import links, sources
@@ -23,6 +24,8 @@ import recorder_files
 import table_styles
 from converters.conftest import TRAINS, Samples
 from mat_files import VERSIONS, write_mat
+
+fork_instead_of_starting()
 
 SPANS = np.array([[0.5, 2.0], [2.5, 6.0], [6.5, 8.0]])
 METADATA = """\
