@@ -10,6 +10,7 @@ import recorder_files
 
 from cofire_converters import ConversionError, convert, read_ripples
 from cofire_converters.errors import reading
+from cofire_converters.text.headings import unit_in_remark
 from cofire_converters.text.numerals import parse_number
 
 
@@ -89,3 +90,19 @@ def test_a_recorder_with_an_impossible_number_is_refused(tmp_path, sound, spoilt
     header.write_text(header.read_text().replace(sound, spoilt))
     with pytest.raises(ConversionError, match=message):
         convert(recorder_files.phy(tmp_path / "phy", 1), lfp=tmp_path / "raw")
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["unit,time " + "(" * 120_000, "unit,time " + "spent awake " * 75, "unit,time" + "s" * 120_000],
+    ids=["brackets", "words", "letters"],
+)
+def test_an_endless_header_is_refused_at_once_and_briefly(tmp_path, header):
+    (path := tmp_path / "a.csv").write_text(f"{header}\n1,0.5\n2,0.7\n")
+    with pytest.raises(ConversionError) as refusal:
+        convert(path)
+    assert len(str(refusal.value)) < 1500
+
+
+def test_an_endless_title_is_looked_at_once():
+    assert unit_in_remark("times in " + "-" * 1_000_000 + "(a") == (None, False)

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from cofire_converters.errors import shorten
 from cofire_converters.text import numerals
 
 # The names of each role, best first, without the words that `_FILLER` matches.
@@ -36,6 +37,7 @@ ROLES = {
 }
 _ROLE_OF = {name: role for role, names in ROLES.items() for name in names}
 TIMED = ("time", "start", "stop", "duration", "peak")
+_LONGEST = 1000  # letters; the patterns take quadratic time, and no name or title is longer
 _FILLER = re.compile(
     r"in|of|at|id|ids|no|nr|num|number|index|indices|idx|name|label|time|times|t|stamps?|spikes?"
     r"|spk|ripples?|rip|swr|event|bout|epoch|episode|interval|state|stage|sleep|sorted|global"
@@ -64,6 +66,8 @@ class Heading:
 def heading(text: str) -> Heading:
     """Understand one cell of a header."""
     plain = unicodedata.normalize("NFKC", text).strip()
+    if len(plain) > _LONGEST:
+        return Heading(shorten(plain), unread=shorten(plain))
     unit = unread = None
     if brackets := re.search(r"[(\[{]([^)\]}]*)[)\]}]|(?<=\w) ?/ ?([^\W\d]+)$", plain):
         inside = (brackets[1] or brackets[2] or "").strip()
@@ -86,7 +90,8 @@ def heading(text: str) -> Heading:
 
 def unit_in_remark(line: str) -> tuple[str | None, bool]:
     """The unit that a title or comment speaks of, and whether it plainly is that of the times."""
-    if (plain := _UNIT_ABOVE.fullmatch(line)) and (unit := numerals.known_time_unit(plain[1])):
+    plain = _UNIT_ABOVE.fullmatch(line) if len(line) <= _LONGEST else None
+    if plain and (unit := numerals.known_time_unit(plain[1])):
         return unit, True
     for word in re.findall(r"(?:\bin |[(\[]|[tT]imes?_)(0\.1 ?ms|[^\W\d_]+)", line):
         if unit := numerals.known_time_unit(word):

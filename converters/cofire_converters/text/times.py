@@ -36,8 +36,8 @@ def stated_unit(table: Table, columns: Sequence[int], base: TimeBase) -> str | N
     name = table.heading(columns[0]) if columns else Heading()
     if name.unread and not base.unit:
         raise ConversionError(
-            f"{table.place}: the header {name.text!r} says {name.unread!r}, which is no known "
-            f"unit of time. {GIVE_UNIT}"
+            f"{table.place}: the header {name.text!r} says {shorten(name.unread)!r}, which is no "
+            f"known unit of time. {GIVE_UNIT}"
         )
     if name.unread:
         table.note(f"{name.text!r} is read in {base.unit}, as given.")
