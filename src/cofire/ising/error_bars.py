@@ -1,5 +1,7 @@
 """Error bars from a weighted sample."""
 
+from functools import reduce
+
 import numpy as np
 
 from cofire.ising.problem import Problem, inverse_diagonal, off_diagonal, pack, unpack, upper
@@ -10,8 +12,8 @@ from cofire.runtime.parallel import fast_kernel, kernel, parallel_map
 
 # The most units whose Hessian is formed: 7,260 parameters take 0.4 GB, and that grows as N^4.
 DENSE_UNITS = 120
-_BLOCK = 32  # units regressed at once: their sums take 64 MB at 500 units
-_LARGE_POOL = 1_000_000  # patterns, whose shares in a whole block take 256 MB
+_BLOCK = 16  # units regressed at once: their sums take 128 MB at 1,000 units
+_PATTERNS_PER_UNIT = 500  # at least, for its correlations with the others
 
 
 def error_bars(
@@ -24,7 +26,7 @@ def error_bars(
     pool = pool.thin(np.where(pool.sizes <= 2, 1, 50 * problem.n_bins * pool.weights), rng)
     if problem.n_units <= DENSE_UNITS:
         return np.sqrt(_fisher(problem, pool, moments) / problem.n_bins), "fisher"
-    return np.sqrt(_conditional(problem, pool, sample.theta) / problem.n_bins), "conditional"
+    return np.sqrt(_conditional(problem, pool, sample.theta, rng) / problem.n_bins), "conditional"
 
 
 def _fisher(problem: Problem, pool: Pool, moments: FloatArray) -> FloatArray:
@@ -63,7 +65,9 @@ def _add_products(
                 lower[place, present[second]] += weight
 
 
-def _conditional(problem: Problem, pool: Pool, theta: FloatArray) -> FloatArray:
+def _conditional(
+    problem: Problem, pool: Pool, theta: FloatArray, rng: np.random.Generator
+) -> FloatArray:
     """Variances from the logistic regression of each unit on all the others.
 
     Each regression uses part of the information, so the smaller of a pair's two variances is the
@@ -71,14 +75,20 @@ def _conditional(problem: Problem, pool: Pool, theta: FloatArray) -> FloatArray:
     """
     n_units = problem.n_units
     factors, base = np.exp(off_diagonal(theta)), np.exp(np.diag(theta))
+    diagonals = _diagonals(pool, factors, base)
+    # The diagonals decide nearly all. For the correlations around them, few patterns will do.
+    rarity = _PATTERNS_PER_UNIT / np.maximum(np.bincount(pool.units, minlength=n_units), 1)
+    chances = np.full(len(pool), rarity.max())
+    active = pool.sizes > 0
+    chances[active] = np.maximum.reduceat(rarity[pool.units], pool.starts[:-1][active])
+    pool = pool.thin(chances * np.maximum(pool.weights * len(pool), 1), rng)
     weights = pool.weights
     # Unit by unit, the sums that are written stay in the processor's cache.
     places = np.argsort(pool.units, kind="stable")
     rows = np.repeat(np.arange(len(pool)), pool.sizes)[places]
-    width = _BLOCK if len(pool) <= _LARGE_POOL else _BLOCK // 2
 
     def block(first: int) -> FloatArray:
-        columns = slice(first, min(first + width, n_units))
+        columns = slice(first, min(first + _BLOCK, n_units))
         sums = np.zeros((n_units, n_units, columns.stop - first))
         shares = np.empty((len(pool), columns.stop - first))
         model = np.ascontiguousarray(factors[:, columns]), base[columns]
@@ -90,11 +100,51 @@ def _conditional(problem: Problem, pool: Pool, theta: FloatArray) -> FloatArray:
             # The unit's own row and column stand for the constant, whose coefficient is h.
             lower[unit, :] = lower[:, unit] = np.diag(lower).copy()
             lower[unit, unit] = constants[column]
-            variances[column] = inverse_diagonal(lower + np.diag(problem.ridge[unit]))
+            # Ridge and result are scaled in place of the matrix, which so gets its exact diagonal.
+            counted, exact = np.diag(lower).copy(), diagonals[:, unit]
+            scale = np.where(counted > 0, counted / np.maximum(exact, 1e-300), 1)
+            np.fill_diagonal(lower, scale * (exact + ridge[unit]))
+            variances[column] = scale * inverse_diagonal(lower)
         return variances
 
-    variances = np.concatenate(parallel_map(block, range(0, n_units, width)))
+    ridge = problem.ridge
+    variances = np.concatenate(parallel_map(block, range(0, n_units, _BLOCK)))
     return np.minimum(variances, variances.T)
+
+
+def _diagonals(pool: Pool, factors: FloatArray, base: FloatArray) -> FloatArray:
+    """The mean of s_i p_j (1 - p_j), and for i = j that of p_j (1 - p_j)."""
+    weights = pool.weights
+
+    def piece(starts: IntArray, rows: slice) -> FloatArray:
+        sums = np.zeros((len(base) + 1, len(base)))
+        _add_diagonals(starts, pool.units, weights[rows], factors, base, sums)
+        return sums
+
+    sums = reduce(np.add, pool.map(piece))
+    return off_diagonal(sums[:-1]) + np.diag(sums[-1])
+
+
+@fast_kernel
+def _add_diagonals(
+    starts: IntArray,
+    units: Units,
+    weights: FloatArray,
+    factors: FloatArray,
+    base: FloatArray,
+    sums: FloatArray,
+) -> None:
+    n_units = len(base)
+    shares = np.empty(n_units)
+    for row in range(len(weights)):
+        active, weight = units[starts[row] : starts[row + 1]], weights[row]
+        fill_odds(active, factors, base, shares)
+        for other in range(n_units):
+            shares[other] *= weight / (1 + shares[other]) ** 2
+            sums[n_units, other] += shares[other]
+        for unit in active:
+            for other in range(n_units):
+                sums[unit, other] += shares[other]
 
 
 @fast_kernel

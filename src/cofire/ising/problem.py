@@ -63,11 +63,17 @@ class Quality(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise log Z - h.f_i - J.f_ij + penalty * sum J^2."""
+    """Minimise log Z - h.f_i - J.f_ij + penalty * sum J^2.
+
+    States of `far` or more active units may be held down. `stood_for` is what they would add to
+    the moments, and counts in the gradient.
+    """
 
     frequencies: FloatArray
     n_bins: int
     penalty: float
+    stood_for: FloatArray | float = 0.0
+    far: float = np.inf
 
     @property
     def n_units(self) -> int:
@@ -90,7 +96,7 @@ class Problem:
         return log_z + float(pack(theta * (self.ridge * theta / 2 - self.frequencies)).sum())
 
     def gradient(self, theta: FloatArray, moments: FloatArray) -> FloatArray:
-        return moments - self.frequencies + self.ridge * theta
+        return moments + self.stood_for - self.frequencies + self.ridge * theta
 
     def quality(self, theta: FloatArray, moments: FloatArray) -> Quality:
         variance = np.maximum(self.frequencies, 1 / self.n_bins) * (1 - self.frequencies)

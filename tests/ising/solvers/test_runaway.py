@@ -37,10 +37,29 @@ def test_a_runaway_model_is_not_called_converged(trap, monkeypatch):
     runaway, optimum = trap
     monkeypatch.setattr(monte_carlo, "_MAX_ITERATIONS", 0)
     monkeypatch.setattr(Problem, "independent", lambda problem: runaway._theta)
+    monkeypatch.setattr(monte_carlo, "weak_coupling_guess", lambda problem: runaway._theta)
     model = fit_ising_moments(optimum.frequencies, optimum.n_bins)
     np.testing.assert_array_equal(model.J, runaway.J)
     assert not model.converged
     assert model.z_rms_singles > 100
+
+
+def test_a_sample_that_flattered_its_model_does_not_hold_the_solver(trap, monkeypatch):
+    """Every later sample looks worse, however short the step."""
+    _, optimum = trap
+    seen, visit = [], monte_carlo.visit
+
+    def flattering(problem, *arguments):
+        seen.append(point := visit(problem, *arguments))
+        if len(seen) > 1:
+            return point
+        return replace(point, moments=problem.frequencies, objective=-1.0, residual=0.01)
+
+    monkeypatch.setattr(monte_carlo, "visit", flattering)
+    start = replace(optimum, h=optimum.h + 0.3)
+    model = fit_ising_moments(optimum.frequencies, optimum.n_bins, start=start)
+    assert model.converged
+    assert misfit(model.J, optimum.J, optimum.J_error)[0] < 0.2
 
 
 def test_hippocampal_sleep_reaches_the_optimum(shared):

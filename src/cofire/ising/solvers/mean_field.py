@@ -15,6 +15,7 @@ _N_STATES = 32  # evenly spaced in log size: from 1 to 500 active units, about 2
 # Rounds of the mean-field equations: from a sampled pattern, and then at each trial step, which
 # starts near the solution and is paid for at every evaluation.
 _SETTLING, _FOLLOWING = 20, 8
+_PACE = 0.7  # keeping part of the old means damps the oscillation of simultaneous updates
 _EDGE = 1e-9  # keeps means off 0 and 1, where their log odds are infinite
 
 
@@ -31,7 +32,7 @@ class MeanFieldPenalty:
         states = large.states(by_size[rows], len(theta))
         means = 0.9 * states + 0.05 * sizes[rows, None] / len(theta)
         self._theta, self._sizes = theta, means.sum(axis=1)
-        self._means = self._relax(_Model(theta), means, _SETTLING)
+        self._means = MeanField(theta).relax(means, self._sizes, _SETTLING)
         # The sample already holds the heavy states; here only their growth should count.
         log_weights = self._states(theta)[1]
         self._offsets = np.maximum(log_z, log_weights - np.log(max_weight))
@@ -44,13 +45,9 @@ class MeanFieldPenalty:
 
     def _states(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The means of each state, and its log weight."""
-        model = _Model(theta)
-        means = self._relax(model, self._means, _FOLLOWING)
-        variances = means * (1 - means)
-        energy = means * (model.fields + means @ model.couplings / 2)
-        entropy = -means * np.log(means) - (1 - means) * np.log(1 - means)
-        reaction = variances * (variances @ model.squares) / 4
-        return means, (energy + entropy + reaction).sum(axis=1)
+        model = MeanField(theta)
+        means = model.relax(self._means, self._sizes, _FOLLOWING)
+        return means, model.least_log_weights(means) + model.reactions(means)
 
     def _weigh(self, theta: FloatArray) -> tuple[float, FloatArray]:
         means, log_weights = self._states(theta)
@@ -64,23 +61,42 @@ class MeanFieldPenalty:
         np.fill_diagonal(pairs, weights @ means)
         return float(total), pack(pairs)
 
-    def _relax(self, model: "_Model", means: FloatArray, n_rounds: int) -> FloatArray:
-        """In single precision, which only places the states; they are weighed in double."""
-        couplings, squares = model.couplings.astype(np.float32), model.squares.astype(np.float32)
+
+class MeanField:
+    """States in which units fire independently. `squares` scale Onsager's term; they are J^2."""
+
+    def __init__(self, theta: FloatArray, squares: FloatArray | None = None) -> None:
+        self._fields, self._couplings = np.diag(theta).copy(), off_diagonal(theta)
+        self._squares = self._couplings**2 if squares is None else squares
+
+    def relax(
+        self, means: FloatArray, sizes: FloatArray, n_rounds: int, *, slowing: bool = False
+    ) -> FloatArray:
+        """Move each state towards the heaviest of its size. Single precision will do for that.
+
+        With `slowing`, a state that swings back and forth takes shorter steps, as it must among
+        many units. The result is then no smooth function of the parameters.
+        """
+        couplings, squares = self._couplings.astype(np.float32), self._squares.astype(np.float32)
+        paces, moves = np.full(len(means), _PACE), np.zeros_like(means)
         means, narrow = means.copy(), np.empty((3, *means.shape), np.float32)
         _narrow(means, narrow)
         for _ in range(n_rounds):
             inputs, reaction = narrow[0] @ couplings, narrow[1] @ squares
-            _add_drive(means, model.fields, reaction, np.log(narrow[2]), inputs)
-            _update(means, np.exp(inputs), self._sizes)
+            _add_drive(means, self._fields, reaction, np.log(narrow[2]), inputs)
+            _update(means, np.exp(inputs), sizes, paces, moves, slowing)
             _narrow(means, narrow)
         return means
 
+    def least_log_weights(self, means: FloatArray) -> FloatArray:
+        """Energy plus entropy, which never exceeds the true log weight."""
+        energy = means * (self._fields + means @ self._couplings / 2)
+        return (energy - means * np.log(means) - (1 - means) * np.log(1 - means)).sum(axis=1)
 
-class _Model:
-    def __init__(self, theta: FloatArray) -> None:
-        self.fields, self.couplings = np.diag(theta).copy(), off_diagonal(theta)
-        self.squares = self.couplings**2
+    def reactions(self, means: FloatArray) -> FloatArray:
+        """Onsager's term: what the log weight gains from correlations within the state."""
+        variances = means * (1 - means)
+        return (variances * (variances @ self._squares)).sum(axis=1) / 4
 
 
 @fast_kernel
@@ -115,7 +131,14 @@ def _add_drive(
 
 
 @fast_kernel
-def _update(means: FloatArray, odds: np.ndarray, sizes: FloatArray) -> None:
+def _update(
+    means: FloatArray,
+    odds: np.ndarray,
+    sizes: FloatArray,
+    paces: FloatArray,
+    moves: FloatArray,
+    slowing: bool,
+) -> None:
     """Newton's corrections to the drive, then a step towards the new means."""
     for state in range(len(means)):
         factor = 1.0
@@ -126,8 +149,14 @@ def _update(means: FloatArray, odds: np.ndarray, sizes: FloatArray) -> None:
                 size += factor * odds[state, unit] * silent
                 spread += factor * odds[state, unit] * silent * silent
             factor *= np.exp(min(max((sizes[state] - size) / spread, -2.0), 2.0))  # no overshoot
-        # Keeping part of the old means damps the oscillation of simultaneous updates.
+        onward = 0.0
         for unit in range(means.shape[1]):
             own = factor * odds[state, unit]
-            mean = 0.3 * means[state, unit] + 0.7 * own / (1 + own)
+            move = own / (1 + own) - means[state, unit]
+            onward += move * moves[state, unit]
+            moves[state, unit] = move
+        if slowing:
+            paces[state] = min(paces[state] * (0.6 if onward < 0 else 1.1), _PACE)
+        for unit in range(means.shape[1]):
+            mean = means[state, unit] + paces[state] * moves[state, unit]
             means[state, unit] = min(max(mean, _EDGE), 1 - _EDGE)

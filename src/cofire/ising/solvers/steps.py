@@ -11,77 +11,12 @@ import numpy as np
 from cofire.ising.problem import Problem, off_diagonal, pack
 from cofire.ising.sampling.pool import Pool
 from cofire.ising.sampling.stratified import StratifiedSample, stratified_sample
+from cofire.ising.solvers.coordinates import Coordinates
 from cofire.ising.solvers.mean_field import MeanFieldPenalty
 from cofire.runtime.arrays import FloatArray
-from cofire.runtime.parallel import fast_kernel
 
 _WARY = 0.05  # more damping than this means that a step has gone wrong
 _FEWEST_BINS = 20_000  # shorter data are sampled as if this long, which costs little
-_RARE = 3.0  # pairs with up to this many coincidences are damped in full
-_FREE = 0.05  # the share of the damping that the best determined parameters feel
-
-
-class _Coordinates:
-    """Coordinates in which the Hessian is near the identity and a unit is about an error bar.
-
-    They multiply (s_i - f_i)(s_j - f_j), which, unlike s_i s_j, hardly covaries with s_i.
-    """
-
-    def __init__(self, problem: Problem, moments: FloatArray) -> None:
-        self._rates = rates = np.diag(problem.frequencies)
-        joint = np.maximum(problem.frequencies, moments)
-        on, off = (1 - rates) ** 2, rates**2
-        alone = np.maximum(rates[:, None] - joint, 0) * np.outer(on, off)
-        neither = np.maximum(1 - rates[:, None] - rates + joint, 0) * np.outer(off, off)
-        variance = joint * np.outer(on, on) + alone + alone.T + neither
-        np.fill_diagonal(variance, rates * (1 - rates))
-        self._scale = 1 / np.sqrt(problem.n_bins * pack(variance + problem.ridge))
-        # Runaway states grow from large changes of couplings, which only rare pairs make freely.
-        self.stiffness = np.clip(_RARE * self._scale**2, _FREE, 1)
-
-    def step(self, position: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The change of the parameters, packed and as a matrix."""
-        packed, matrix = position * self._scale, np.empty((len(self._rates),) * 2)
-        _uncentre(packed, self._rates, matrix)
-        return packed, matrix
-
-    def slope(self, packed_gradient: FloatArray) -> FloatArray:
-        return _centred(packed_gradient, self._rates) * self._scale
-
-
-@fast_kernel
-def _uncentre(packed: FloatArray, rates: FloatArray, matrix: FloatArray) -> None:
-    """Unpack, and take from each field what its couplings give at the mean rates."""
-    first, n_units = 0, len(rates)
-    for unit in range(n_units):
-        own, row, column = packed[first:], matrix[unit, unit:], matrix[unit:, unit]
-        for other in range(n_units - unit):
-            row[other] = column[other] = own[other]
-        matrix[unit, unit], lent = 0.0, 0.0
-        for other in range(n_units):
-            lent += matrix[unit, other] * rates[other]
-        matrix[unit, unit] = packed[first] = packed[first] - lent
-        first += n_units - unit
-
-
-@fast_kernel
-def _centred(packed: FloatArray, rates: FloatArray) -> FloatArray:
-    """The transpose of `_uncentre`."""
-    first, n_units = 0, len(rates)
-    singles, result = np.empty(n_units), np.empty(len(packed))
-    for unit in range(n_units):
-        singles[unit] = packed[first]
-        first += n_units - unit
-    first = 0
-    for unit in range(n_units):
-        own, out, theirs, their_rates = packed[first:], result[first:], singles[unit:], rates[unit:]
-        for other in range(n_units - unit):
-            out[other] = (
-                own[other] - singles[unit] * their_rates[other] - theirs[other] * rates[unit]
-            )
-        out[0] = own[0]
-        first += n_units - unit
-    return result
 
 
 @dataclass(frozen=True)
@@ -113,7 +48,7 @@ def visit(
     n_samples = effort * max(problem.n_bins, _FEWEST_BINS)
     sample = stratified_sample(theta, n_samples, rng, ceiling - problem.objective(theta, 0.0))
     moments = sample.moments()
-    slope = _Coordinates(problem, problem.frequencies).slope(pack(problem.gradient(theta, moments)))
+    slope = Coordinates(problem, problem.frequencies).slope(pack(problem.gradient(theta, moments)))
     residual = problem.n_bins * float(np.sqrt(np.mean(slope**2)))
     return Point(sample, moments, problem.objective(theta, sample.log_z), residual, effort)
 
@@ -125,7 +60,7 @@ def _affordable(problem: Problem, pool: Pool, rng: np.random.Generator) -> Pool:
     # a pattern, its size squared. Levels of up to 4 units are cheap, and stay whole.
     wanted = 8 * problem.n_bins * np.bincount(pool.sizes, pool.weights) + 200_000 / (1 + sizes**2)
     chances = wanted / np.maximum(np.bincount(pool.sizes), 1)
-    chances[:5] = 1
+    chances[:5], chances[sizes >= problem.far] = 1, 0
     return pool.thin(chances[pool.sizes], rng)
 
 
@@ -136,7 +71,7 @@ def large_patterns(problem: Problem, sample: StratifiedSample) -> Pool:
     # units.
     rare = np.cumsum(np.bincount(pool.sizes, pool.weights)[::-1])[::-1] < 3 / problem.n_bins
     usual = 3 * np.trace(problem.frequencies) + 8
-    pool = pool.select(rare[pool.sizes] | (pool.sizes > usual))
+    pool = pool.select((rare[pool.sizes] | (pool.sizes > usual)) & (pool.sizes < problem.far))
     # Keep about a million pairs of active units, which bounds the cost of each evaluation.
     pool = pool.select(np.arange(len(pool)) % (1 + int((pool.sizes**2).sum()) // 1_000_000) == 0)
     return pool.with_log_weights(pool.log_weights + sample.log_z - pool.energies(sample.theta))
@@ -167,7 +102,7 @@ def propose(
     # Too large is over 1.5 times the data's, plus one bin.
     correction *= np.minimum(1, (1.5 * problem.frequencies + 1 / n_bins) / (point.moments + 1e-300))
     missing = off_diagonal(np.maximum(correction, 0))
-    coordinates = _Coordinates(problem, np.minimum(point.moments, problem.frequencies + 1 / n_bins))
+    coordinates = Coordinates(problem, np.minimum(point.moments, problem.frequencies + 1 / n_bins))
     rates = np.diag(problem.frequencies)
     missing = pack(missing * np.outer(1 - rates, 1 - rates))
     # The terms of the objective that need no sample: a slope and the penalty's curvature.
@@ -191,7 +126,7 @@ def propose(
         if mean_field:
             extra, extra_gradient = mean_field.cost(matrix, step)
             value, gradient = value + extra, gradient + extra_gradient
-        restraint = stiffness * position
+        restraint = (stiffness + unseen) * position
         return (
             n_bins * (value - offset) + position @ restraint / 2,
             n_bins * coordinates.slope(gradient) + restraint,
@@ -199,6 +134,9 @@ def propose(
 
     offset = float(np.log(pool.weights.sum()))
     stiffness = damping * coordinates.stiffness
+    # A sample with few patterns for each parameter sees no curvature in many directions, and a step
+    # would overshoot in them. Its patterns are akin, and count for about a third of their number.
+    unseen = min(3 * len(linear) / (point.effort * max(n_bins, _FEWEST_BINS)), 1)
     # Solving to a tenth of the residual is enough, since the next sample moves the target.
     options = {"maxiter": 60, "gtol": 0.1 * min(max(point.residual, 0.1), 2), "ftol": 0}
     best = minimize(
@@ -207,6 +145,8 @@ def propose(
     restraint = stiffness * best.x
     return Step(
         theta=theta + coordinates.step(best.x)[1],
-        distance=float(np.sqrt(max(best.x @ restraint - 2 * best.fun, 0) / len(best.x))),
+        distance=float(
+            np.sqrt((1 + unseen) * max(best.x @ restraint - 2 * best.fun, 0) / len(best.x))
+        ),
         held_back=float(np.sqrt(np.mean(restraint**2))),
     )
