@@ -8,7 +8,7 @@ import numpy as np
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.checks import require_between, require_whole
 from cofire.runtime.errors import InputError, InsufficientDataError
-from cofire.runtime.parallel import kernel
+from cofire.runtime.parallel import fast_kernel, kernel
 from cofire.spikes.container import Spikes, require_times
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.pooling import Owners, pooled_spikes
@@ -17,7 +17,12 @@ from cofire.spikes.timebase import Time, edge_tolerance, positive_seconds
 # A spread of CED below this is rounding, in float32 too.
 LEAST_SD = 1e-6
 _MOST_BINS = 10_000
-_RESCALE_FROM = 1e30
+_CELLS_AT_ONCE = 2**22  # bounds the memory of fine histograms
+_LANES = 8  # rows are padded to whole vectors
+_MOST_GROWTH = 100.0  # of a histogram's total between readings, in nats
+_LEAST_SHARE = 1e-200  # keeps the logarithm finite
+_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))  # its bits; mantissas lie from there to its double
+_SERIES = tuple(2 / power for power in range(15, 0, -2))
 
 
 @dataclass(frozen=True)
@@ -46,12 +51,14 @@ class Histograms:
         support = spikes.support
         tolerance = edge_tolerance(max(abs(support.start), abs(support.stop)))
         pooled, owners = pooled_spikes(spikes)
-        reach = self.n_bins * self.bin_size
-        links = _links(pooled, owners, len(spikes), support.starts - tolerance, tolerance, reach)
-        ends = np.searchsorted(pooled, times - tolerance)
-        return _entropies(
-            pooled, owners, *links, ends, tolerance, self.bin_size, self.n_bins, self.delta_p
-        )
+        starts, ends = support.starts - tolerance, np.searchsorted(pooled, times - tolerance)
+        shape = self.bin_size, self.n_bins, self.delta_p
+        result = np.empty((len(times), len(spikes), len(spikes)))
+        step = max(_CELLS_AT_ONCE // (len(spikes) * self.n_bins), 1)
+        for first in range(0, len(spikes), step):
+            own = result[:, first : first + step]
+            _fill_entropies(own, first, pooled, owners, starts, ends, tolerance, *shape)
+        return result
 
 
 def differences(entropies: FloatArray) -> FloatArray:
@@ -99,96 +106,81 @@ def require_few_units(n_units: int, max_units: int) -> None:
 
 
 @kernel
-def _links(
+def _fill_entropies(
+    result: FloatArray,
+    first_unit: int,
     pooled: FloatArray,
     owners: Owners,
-    n_units: int,
     starts: FloatArray,
-    tolerance: float,
-    max_delay: float,
-) -> tuple[Owners, Owners, Owners]:
-    """Places in the stream: each unit's first spike, each spike's next of the same unit, and the
-    earliest within each spike's interval and longest delay."""
-    n_spikes = len(pooled)
-    following, earliest = np.empty(n_spikes, np.uint32), np.empty(n_spikes, np.uint32)
-    firsts = np.full(n_units, n_spikes, np.uint32)
-    for spike in range(n_spikes - 1, -1, -1):
-        following[spike], firsts[owners[spike]] = firsts[owners[spike]], spike
-    interval, place = 0, 0
-    for spike in range(n_spikes):
-        while interval + 1 < len(starts) and starts[interval + 1] <= pooled[spike]:
-            interval += 1
-        limit = max(starts[interval], pooled[spike] + tolerance - max_delay)
-        while place < spike and pooled[place] < limit:
-            place += 1
-        earliest[spike] = place
-    return firsts, following, earliest
-
-
-@kernel
-def _entropies(
-    pooled: FloatArray,
-    owners: Owners,
-    firsts: Owners,
-    following: Owners,
-    earliest: Owners,
     ends: IntArray,
     tolerance: float,
     bin_size: float,
     n_bins: int,
     delta_p: float,
-) -> FloatArray:
-    # A histogram is kept unnormalised, with total W and S = sum w log w. Its entropy is
-    # log W - S / W, so a reading takes one logarithm for each bin that has changed.
-    n_units, per_bin, width = len(firsts), 1 / bin_size, np.uint32(n_bins)
-    result = np.empty((len(ends), n_units, n_units))
-    mass, term = np.empty(n_units * n_bins), np.empty(n_units * n_bins)
-    total, terms = np.empty(n_units), np.empty(n_units)
-    changed, unread = np.empty(len(mass) + 1, np.uint32), np.zeros(len(mass), np.uint8)
-    latest = np.empty(n_units + 1, np.uint32)
-    for unit in range(n_units):
-        mass[:], term[:], total[:], terms[:] = 1.0, 0.0, n_bins, 0.0
-        spike, previous = int(firsts[unit]), 0
-        for sample in range(len(ends)):
-            n_changed = np.uint64(0)
-            while spike < ends[sample]:
-                time, stop = pooled[spike], spike
-                while stop > 0 and pooled[stop - 1] == time:
-                    stop -= 1
-                # Gathered without a branch, which could not be predicted: each unit's latest spike.
-                found = np.uint64(0)
-                for place in range(np.uint64(max(previous, earliest[spike])), np.uint64(stop)):
-                    latest[found] = place
-                    found += np.uint64(following[place] >= stop)
-                for entry in range(found):
-                    other = owners[latest[entry]]
-                    index = int((time - pooled[latest[entry]] + tolerance) * per_bin)
-                    cell = np.uint32(other * width + np.uint32(min(index, n_bins - 1)))
-                    added = delta_p * total[other]
-                    mass[cell] += added
-                    total[other] += added
-                    changed[n_changed] = cell
-                    n_changed += np.uint64(unread[cell] == 0)
-                    unread[cell] = 1
-                    if total[other] > _RESCALE_FROM:
-                        own = slice(other * n_bins, (other + 1) * n_bins)
-                        terms[other] = _normalise(mass[own], term[own], total[other])
-                        total[other] = 1.0
-                spike, previous = int(following[spike]), stop
-            for cell in changed[:n_changed]:
-                new_term = mass[cell] * np.log(mass[cell])
-                terms[np.uint32(cell // width)] += new_term - term[cell]
-                term[cell], unread[cell] = new_term, 0
+) -> None:
+    """Each spike of a follower meets every unit's latest, in loops without a branch."""
+    _, n_followers, n_units = result.shape
+    per_bin, last_bin, most = 1 / bin_size, n_bins - 1.0, _MOST_GROWTH / np.log1p(delta_p)
+    n_lanes = -(-n_units // _LANES) * _LANES
+    # A histogram grows between readings, and only then is divided by its total.
+    masses = np.full((n_followers, n_units * n_bins + n_lanes), 1 / n_bins)
+    totals, now = np.ones((n_followers, n_lanes)), np.full(result.shape[1:], np.log(n_bins))
+    latest, previous = np.full(n_lanes, -np.inf), np.full(n_followers, -np.inf)
+    firsts = (np.arange(n_lanes) * n_bins).astype(np.float64)
+    spares = np.arange(n_lanes) + float(n_units * n_bins)  # they take what adds nothing
+    cells, added, unread = np.empty(n_lanes, np.int32), np.empty(n_lanes), np.zeros(n_followers)
+    known = interval = 0
+    for sample in range(len(ends)):
+        for spike in range(ends[sample - 1] if sample else 0, ends[sample]):
+            time, row = pooled[spike], np.uint64(owners[spike] - first_unit)
+            if row >= n_followers:
+                continue
+            while pooled[known] < time:
+                latest[owners[known]] = pooled[known]
+                known += 1
+            while interval + 1 < len(starts) and starts[interval + 1] <= time:
+                interval += 1
+            limit = max(previous[row], starts[interval], time + tolerance - n_bins * bin_size)
+            for other in range(n_lanes):
+                counts, index = latest[other] >= limit, (time - latest[other] + tolerance) * per_bin
+                cell, spare = firsts[other] + np.floor(min(index, last_bin)), spares[other]
+                cells[other] = np.int32(cell if counts else spare)
+                added[other] = gain = totals[row, other] * (delta_p if counts else 0.0)
+                totals[row, other] += gain
             for other in range(n_units):
-                result[sample, unit, other] = np.log(total[other]) - terms[other] / total[other]
-    return result
+                masses[row, np.uint32(cells[other])] += added[other]
+            previous[row] = time
+            unread[row] += 1
+            if unread[row] > most:  # before a total overflows
+                _read(masses[row], totals[row], now[row], n_bins)
+                unread[row] = 0
+        for follower in range(n_followers):
+            _read(masses[follower], totals[follower], now[follower], n_bins)
+        result[sample], unread[:] = now, 0
 
 
-@kernel
-def _normalise(mass: FloatArray, term: FloatArray, total: float) -> float:
-    terms = 0.0
-    for index in range(len(mass)):
-        mass[index] = max(mass[index] / total, 1e-200)  # the floor keeps the logarithm finite
-        term[index] = mass[index] * np.log(mass[index])
-        terms += term[index]
-    return terms
+@fast_kernel
+def _read(masses: FloatArray, totals: FloatArray, entropies: FloatArray, n_bins: int) -> None:
+    """Normalise the histograms that have grown, and take their entropies."""
+    for other in range(len(entropies)):
+        if totals[other] == 1:
+            continue
+        first, scale, entropy = np.uint64(other * n_bins), 1 / totals[other], 0.0
+        for cell in range(first, first + np.uint64(n_bins)):
+            share = masses[cell] * scale
+            masses[cell] = share = share if share > _LEAST_SHARE else _LEAST_SHARE
+            entropy -= share * _log(share)
+        totals[other], entropies[other] = 1.0, entropy
+
+
+@fast_kernel
+def _log(value: float) -> float:
+    """The logarithm to 1e-13, in a form that vectorises: 2 artanh((m - 1) / (m + 1)) + e log 2."""
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - _ROOT_HALF) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square, series = ratio * ratio, 0.0
+    for coefficient in _SERIES:
+        series = series * square + coefficient
+    return float(ratio * series + np.int32(exponent) * np.log(2.0))
