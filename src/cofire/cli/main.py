@@ -12,10 +12,12 @@ from typing import Any
 from cofire.cli import terminal
 from cofire.cli.commands import app
 from cofire.runtime.errors import InputError
+from cofire.runtime.garbage import collect_seldom
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     _take_any_letter()
+    collect_seldom()
     try:
         with _interruptible(), terminal.attached():
             app(arguments, prog_name="cofire")

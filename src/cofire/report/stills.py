@@ -6,6 +6,7 @@ Each is laid out once. If a page follows, the same figure is also saved as SVG f
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -102,6 +103,7 @@ def _pixels(figure: Figure, dpi: int) -> np.ndarray:
     return np.frombuffer(saved(figure, "rgba", dpi), np.uint8).reshape(height, width, 4)[..., :3]
 
 
+@lru_cache(maxsize=32)  # a legend is much the same for every run
 def _heading(text: str, width: int) -> np.ndarray:
     """Viewers show an image without its description, so it carries its own."""
     lines = textwrap.wrap(text, int(width / _LETTER))

@@ -214,7 +214,7 @@ def _results(job: _Job) -> dict[str, Results]:
                 require_writable(old, overwrite=True)
             page.unlink(missing_ok=True)  # it must not outlive the results that it shows
         options = {**job.options, "fingerprint": digest}
-        results = run_as(job.source, job.folder, job.name, True, False, options).results
+        results = run_as(job.source, job.folder, job.name, True, job.reports, options).results
     if job.reports and not page.exists():
         write_report(path, page)
     later = {entry["name"]: read_results(path, entry["name"]) for entry in results.day[1:]}

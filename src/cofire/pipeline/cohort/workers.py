@@ -7,6 +7,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+from cofire.runtime.garbage import collect_seldom
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -21,9 +23,13 @@ def _new_pool() -> Any:
     # loky, unlike multiprocessing, does not run the user's script again in each process.
     from loky import ProcessPoolExecutor
 
+    return ProcessPoolExecutor(1, env=_ONE_THREAD | _NO_RESTART, initializer=_prepare)
+
+
+def _prepare() -> None:
     # Ctrl-C is left to the parent, which ends its workers. In one, it could land in a finaliser.
-    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-    return ProcessPoolExecutor(1, env=_ONE_THREAD | _NO_RESTART, **deaf)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_seldom()
 
 
 def on_processes(
