@@ -54,7 +54,8 @@ def settle(fields: FloatArray, J: FloatArray, n_runs: int, rng: np.random.Genera
 @kernel
 def _descend(states: BoolArray, fields: FloatArray, J: FloatArray, seeds: np.ndarray) -> None:
     n_units = len(fields)
-    inputs, unstable = np.empty(n_units), np.empty(n_units, dtype=np.int64)
+    inputs, unstable = np.empty(n_units), np.zeros(-(-n_units // 8) * 8, np.uint8)
+    eights = unstable.view(np.uint64)
     for run in range(len(states)):
         state, stream = states[run], seeds[run]
         for unit in range(n_units):
@@ -62,18 +63,28 @@ def _descend(states: BoolArray, fields: FloatArray, J: FloatArray, seeds: np.nda
         while True:
             count = 0
             for unit in range(n_units):
-                unstable[count] = unit
-                count += (inputs[unit] > 0) != state[unit]
+                unstable[unit] = (inputs[unit] > 0) != state[unit]
+            for eight in eights:
+                count += _sum_of_bytes(eight)
             if count == 0:
                 break
             # The number of flips is not known ahead, so each run carries its own generator.
             # Its constants are those of Knuth's MMIX, whose high bits are the random ones.
             stream = stream * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            flipped = unstable[np.int64(stream >> np.uint64(33)) % count]
+            skipped, flipped = np.int64(stream >> np.uint64(33)) % count, 0
+            while _sum_of_bytes(eights[flipped // 8]) <= skipped:
+                skipped, flipped = skipped - _sum_of_bytes(eights[flipped // 8]), flipped + 8
+            while unstable[flipped] <= skipped:
+                skipped, flipped = skipped - unstable[flipped], flipped + 1
             state[flipped] = not state[flipped]
             sign = 1.0 if state[flipped] else -1.0
             for unit in range(n_units):
                 inputs[unit] += sign * J[flipped, unit]
+
+
+@kernel
+def _sum_of_bytes(eight: np.uint64) -> int:
+    return int(np.int64((eight * np.uint64(0x0101010101010101)) >> np.uint64(56)))
 
 
 def sweep(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cofire.runtime.arrays import FloatArray, IntArray
+from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.checks import require_whole
 from cofire.runtime.errors import InputError, suggest
 from cofire.runtime.parallel import kernel, parallel_map
@@ -88,8 +88,9 @@ class SurrogateSource:
         return self._sort_units(self.spikes.times + moves * self._width)
 
     def _sort_units(self, times: FloatArray) -> FloatArray:
-        for first, end in zip(self.spikes.offsets[:-1], self.spikes.offsets[1:], strict=True):
-            times[first:end].sort()
+        offsets = self.spikes.offsets
+        for unit in np.flatnonzero(_sort_near_moves(times, offsets)):
+            times[offsets[unit] : offsets[unit + 1]].sort()
         return times
 
 
@@ -145,6 +146,24 @@ def surrogates(
     spikes = as_spikes(spiketrains, intervals=intervals, t_start=t_start, t_stop=t_stop)
     source = SurrogateSource(spikes, method, width, seed)
     return parallel_map(source.draw, range(n_surrogates))
+
+
+@kernel
+def _sort_near_moves(times: FloatArray, offsets: IntArray) -> BoolArray:
+    """Sort by insertion, and tell the units whose spikes have moved too far for that."""
+    given_up = np.zeros(len(offsets) - 1, np.bool_)
+    for unit in range(len(given_up)):
+        own, n_moves = times[offsets[unit] : offsets[unit + 1]], 0
+        for spike in range(1, len(own)):
+            time, gap = own[spike], spike
+            while gap > 0 and own[gap - 1] > time:
+                own[gap] = own[gap - 1]
+                gap -= 1
+            own[gap], n_moves = time, n_moves + spike - gap
+            if 4 * n_moves > spike + 64:
+                given_up[unit] = True
+                break
+    return given_up
 
 
 @kernel

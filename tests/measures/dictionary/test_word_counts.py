@@ -13,7 +13,12 @@ def test_counts_equal_those_of_labelled_words(size):
     spikes = Spikes.from_trains([rng.uniform(0, 100, n) for n in rng.integers(400, size=70)])
     epochs = [spikes.restrict(time) for time in ([(0, 20.5), (21, 40)], (40, 50), (50, 99))]
     binned = [bin_spikes(epoch, size) for epoch in epochs]
-    counted, labelled = count_words(epochs, size), label_words(binned)
+    task_words = np.zeros(binned[1].n_bins, np.int64)
+    counted, labelled = count_words(epochs, size, task_words), label_words(binned)
+    np.testing.assert_array_equal(np.flatnonzero(task_words), labelled.bins[1])
+    np.testing.assert_array_equal(
+        counted.counts[:, task_words[labelled.bins[1]]], labelled.counts[:, labelled.labels[1]]
+    )
     found, expected = (np.vstack([own.sizes, own.counts]).T.tolist() for own in (counted, labelled))
     assert found[0] == expected[0]
     assert sorted(found) == sorted(expected)

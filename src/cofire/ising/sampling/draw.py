@@ -62,10 +62,14 @@ def _sweep(
             active[count] = unit
             count += states[row, unit]
         fill_odds(active[:count], factors, base, odds)
+        counter, uniform = next_uniform(counter)
         for _ in range(n_sweeps):
             for unit in range(n_units):
-                counter, uniform = next_uniform(counter)
-                fires = uniform * (1 + odds[unit]) < odds[unit]
+                # A number that stays below 1 is uniform again, and serves the next unit.
+                uniform *= 1 + odds[unit]
+                fires = uniform >= 1
+                if fires:
+                    counter, uniform = next_uniform(counter)
                 if fires != states[row, unit]:
                     states[row, unit] = fires
                     change = factors[unit] if fires else inverses[unit]

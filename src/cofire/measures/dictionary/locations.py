@@ -8,6 +8,7 @@ import numpy as np
 
 from cofire.measures.dictionary.controls import surrogate_sources
 from cofire.measures.dictionary.results import SEGMENTS, TERCILES, Dictionary, WordLocations
+from cofire.measures.dictionary.word_counts import count_words
 from cofire.measures.dictionary.words import convergence, label_words
 from cofire.measures.dictionary.y_maze import YMaze, as_position
 from cofire.measures.epoch_arguments import bin_epochs, durations, epochs_of, require_result
@@ -127,7 +128,8 @@ def word_locations(
     orders = [np.argsort(own, kind="stable")[: np.isfinite(own).sum()] for own in places]
 
     def locate(spikes: Mapping[str, Spikes], named: bool = False) -> list[_Located]:
-        return [_locate(spikes, *own, named) for own in zip(sizes, places, orders, strict=True)]
+        by_size = zip(sizes, places, orders, strict=True)
+        return parallel_map(lambda own: _locate(spikes, *own, named), by_size)
 
     def tally(located: list[_Located]) -> tuple[IntArray, FloatArray]:
         terciles = [_terciles(own, bounds, closeness_threshold) for own in located]
@@ -214,9 +216,11 @@ def _locate(
     epochs: Mapping[str, Spikes], size: float, places: FloatArray, by_place: IntArray, named: bool
 ) -> _Located:
     """A surrogate's words need not be `named` by their units."""
-    words = label_words(list(bin_epochs(epochs, size).values()))
     word_of = np.zeros(len(places), dtype=np.int64)
-    word_of[words.bins[1]] = words.labels[1]
+    if words := named and label_words(list(bin_epochs(epochs, size).values())):
+        word_of[words.bins[1]], by_epoch = words.labels[1], words.counts
+    else:
+        by_epoch = count_words(epochs.values(), size, word_of).counts
     word_of = word_of[by_place]
     ordered = places[by_place[np.argsort(word_of, kind="stable")]]
     counts = np.bincount(word_of)
@@ -224,9 +228,9 @@ def _locate(
     counts = counts[labels]
     ranks = np.cumsum(counts) - counts + np.outer([0.25, 0.5, 0.75], counts - 1)
     quartiles = np.interp(ranks, np.arange(len(ordered)), ordered)
-    pre, task, post = words.counts[:, labels] / words.counts.sum(axis=1, keepdims=True)
+    pre, task, post = by_epoch[:, labels] / by_epoch.sum(axis=1, keepdims=True)
     closeness = np.nan_to_num(convergence(np.abs(pre - task), np.abs(post - task)))
-    return _Located(words.active_units(labels) if named else (), counts, quartiles, closeness)
+    return _Located(words.active_units(labels) if words else (), counts, quartiles, closeness)
 
 
 def _terciles(located: _Located, bounds: list[tuple[float, float]], threshold: float) -> IntArray:

@@ -219,6 +219,6 @@ def _unit_contributions(
     if in_task[0] == 0:  # silence changes by the opposite of all other words together
         slopes = slopes - slopes[:, :1]
     terms, sizes = np.mean(slopes * (post - pre), axis=0), words.sizes[in_task]
-    units = np.concatenate(words.active_units(in_task))
+    units = words.joined_units(in_task)
     shares = np.repeat(terms / np.maximum(sizes, 1), sizes)
     return np.bincount(units, shares, n_units).astype(np.float64)

@@ -1,4 +1,4 @@
-"""How often each word occurs, without a label for every bin: all that a surrogate needs.
+"""How often each word occurs, without its units: all that a surrogate needs.
 
 A word is known by the sum of its units' random 64-bit keys. Among a million words, two share a sum
 in one of 30 million draws.
@@ -27,8 +27,13 @@ class WordCounts(NamedTuple):
     entries: list[tuple[int, int]]
 
 
-def count_words(epochs: Iterable[Spikes], bin_size: float) -> WordCounts:
-    """The counts that `label_words` gives, with the words in another order."""
+def count_words(
+    epochs: Iterable[Spikes], bin_size: float, task_words: IntArray | None = None
+) -> WordCounts:
+    """The counts that `label_words` gives, with the words in another order.
+
+    `task_words`, a zero for each bin of the second epoch, is filled with their words.
+    """
     grids = [(epoch, BinGrid.over(epoch.support, bin_size)) for epoch in epochs]
     keys = generator(0, "word keys").integers(2**64, size=len(grids[0][0]), dtype=np.uint64)
     most = 1 + sum(min(len(epoch.times), grid.n_bins) for epoch, grid in grids)
@@ -36,10 +41,11 @@ def count_words(epochs: Iterable[Spikes], bin_size: float) -> WordCounts:
     sums, sizes = np.zeros(most, np.uint64), np.zeros(most, np.int64)
     counts = np.zeros((len(grids), most), np.int64)
     n_words, table, entries = 1, np.zeros(4, np.uint32), []
-    for own, (epoch, grid) in zip(counts, grids, strict=True):
-        bins = grid.locate(epoch.times)
+    for index, (epoch, grid) in enumerate(grids):
+        own, bins = counts[index], grid.locate(epoch.times)
+        labels = task_words if index == 1 and task_words is not None else own[:0]
         n_words, table, n_ones, n_several = _count(
-            bins, epoch.offsets, keys, n_words, table, sums, sizes, own
+            bins, epoch.offsets, keys, n_words, table, sums, sizes, own, labels
         )
         own[0] = grid.n_bins - own[:n_words].sum()
         entries.append((n_ones, n_several))
@@ -115,6 +121,7 @@ def _count(
     sums: np.ndarray,
     sizes: IntArray,
     counts: IntArray,
+    labels: IntArray,
 ) -> tuple[int, np.ndarray, int, int]:
     own_sums, own_sizes = np.zeros(_BINS_AT_ONCE, np.uint64), np.zeros(_BINS_AT_ONCE, np.uint32)
     spoken, cursors = np.empty(_BINS_AT_ONCE + 1, np.uint32), offsets[:-1].copy()
@@ -150,6 +157,8 @@ def _count(
                 )
                 n_words += 1
             counts[table[place]] += 1
+            if len(labels):
+                labels[first + np.int64(slot)] = table[place]
             own_sums[slot], own_sizes[slot] = 0, 0
         first = upcoming
     return n_words, table, n_ones, n_several

@@ -6,6 +6,7 @@ fires moves from its node to that node's child. The work follows the number of s
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class Words:
 
     def active_units(self, words: IntArray) -> tuple[IntArray, ...]:
         """For each of these words, the positions of its active units."""
+        flat, edges = self.joined_units(words), [0, *np.cumsum(self.sizes[words]).tolist()]
+        return tuple(flat[first:end] for first, end in pairwise(edges))
+
+    def joined_units(self, words: IntArray) -> IntArray:
+        """The same, one word after another."""
         ends = np.cumsum(self.sizes[words])
         flat = np.empty(ends[-1] if len(ends) else 0, dtype=np.int64)
         nodes, places = self._nodes[words], ends - 1
@@ -48,7 +54,7 @@ class Words:
             nodes, places = nodes[open_], places[open_]
             flat[places] = self._last_units[nodes]
             nodes, places = self._parents[nodes], places - 1
-        return tuple(np.split(flat, ends)[:-1])
+        return flat
 
 
 def label_words(epochs: Sequence[Binned]) -> Words:
