@@ -1,3 +1,5 @@
+import threading
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -21,9 +23,27 @@ def test_streams_depend_on_seed_and_name_alone():
 
 
 def test_nested_work_does_not_multiply_threads():
+    all_have_looked = threading.Barrier(3)
+
+    def look(_):
+        count = thread_count()
+        all_have_looked.wait(60)
+        return count
+
     with limit_threads(3):
-        assert parallel_map(lambda _: thread_count(), range(4)) == [1] * 4
+        assert parallel_map(look, range(6)) == [1] * 6
         assert thread_count() == 3
+
+
+def test_the_last_task_takes_over_the_threads_of_those_that_have_ended():
+    def threads_in_the_end(waits):
+        deadline = time.monotonic() + 60
+        while waits and thread_count() < 3 and time.monotonic() < deadline:
+            time.sleep(0.001)
+        return thread_count()
+
+    with limit_threads(3):
+        assert parallel_map(threads_in_the_end, [True, False, False])[0] == 3
 
 
 def test_a_bad_thread_setting_is_refused(monkeypatch):

@@ -4,13 +4,16 @@ Parameters and moments are symmetric matrices: fields h_i and frequencies f_i on
 couplings J_ij and joint frequencies f_ij off it. "Packed" is the upper triangle as a vector.
 """
 
+import ctypes
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import get_cython_function_address
 
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
+from cofire.runtime.parallel import kernel
 
 
 @lru_cache(maxsize=16)
@@ -132,10 +135,25 @@ def inverse_diagonal(hessian: FloatArray) -> FloatArray:
 
     Overwrites `hessian`. All NaN if the matrix is singular.
     """
-    from scipy.linalg import lapack
+    matrix = np.require(hessian, np.float64, ["C", "W"])
+    if _lapack("dpotrf", [b"U"], matrix) or _lapack("dtrtri", [b"U", b"N"], matrix):
+        return np.full(len(matrix), np.nan)
+    return _column_squares(matrix)
 
-    factor, failed = lapack.dpotrf(hessian.T, lower=False, overwrite_a=True)
-    if failed:
-        return np.full(len(hessian), np.nan)
-    inverse, _ = lapack.dtrtri(factor, lower=False, overwrite_c=True)
-    return np.einsum("ij,ij->i", inverse, inverse)
+
+def _lapack(name: str, flags: list[bytes], square: FloatArray) -> int:
+    """A routine that works in place. SciPy's usual wrappers would hold the GIL for seconds."""
+    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
+    routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * (len(flags) + 4))(address)
+    size, status = ctypes.byref(ctypes.c_int(len(square))), ctypes.c_int()
+    routine(*flags, size, square.ctypes.data, size, ctypes.byref(status))
+    return status.value
+
+
+@kernel
+def _column_squares(lower: FloatArray) -> FloatArray:
+    sums = np.zeros(len(lower))
+    for row in range(len(lower)):
+        for column in range(row + 1):
+            sums[column] += lower[row, column] ** 2
+    return sums

@@ -22,7 +22,7 @@ from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import Recording
 
 # Seconds of finished work that are worth a write: while the run goes on, and when it is stopped.
-WORTH_KEEPING = 10.0
+WORTH_KEEPING = 30.0
 WORTH_RESCUING = 1.0
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "elephant")
 

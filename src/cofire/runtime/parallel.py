@@ -24,7 +24,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_limit: ContextVar[Callable[[], int] | None] = ContextVar("thread_limit", default=None)
 _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
@@ -60,7 +60,7 @@ class _OptionalCache(FunctionCache):
 def thread_count() -> int:
     """The threads in force: `limit_threads`, else ``COFIRE_THREADS``, else every usable core."""
     if limit := _limit.get():
-        return limit
+        return limit()
     if setting := os.environ.get("COFIRE_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
             raise InputError(f"COFIRE_THREADS is {setting!r}. Set it to a whole number from 1.")
@@ -92,7 +92,7 @@ def limit_threads(count: int) -> Iterator[None]:
     >>> len(drawn)
     3
     """
-    token = _limit.set(count)
+    token = _limit.set((lambda: count) if count else None)
     try:
         yield
     finally:
@@ -134,15 +134,21 @@ def parallel_map(
     with serial_blas():
         if threads <= 1:
             return [function(item) for item in track(work, label, len(work))]
-        abandoned = threading.Event()
+        abandoned, unfinished = threading.Event(), list(work)
 
         def prepare() -> None:
-            _limit.set(available // threads)
+            # The last tasks take over the threads of those that have ended.
+            _limit.set(lambda: available // min(threads, len(unfinished) or 1))
             _abandoned.set(abandoned)
+
+        def counted(item: Item) -> Value:
+            value = function(item)
+            unfinished.pop()
+            return value
 
         pool = ThreadPoolExecutor(threads, initializer=prepare)
         try:
-            return list(track(pool.map(function, work), label, len(work)))
+            return list(track(pool.map(counted, work), label, len(work)))
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)

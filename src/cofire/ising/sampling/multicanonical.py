@@ -38,10 +38,13 @@ def _run_chain(
     state, odds = np.zeros(n_units, np.bool_), base.copy()
     counter, level, width = np.uint64(seed), 0, highest - lowest + 1
     for sweep in range(-n_learning, stride * len(kept)):
+        counter, uniform = next_uniform(counter)
         for unit in range(n_units):
-            counter, uniform = next_uniform(counter)
-            biased = odds[unit] * boosts[level - state[unit]]
-            fires = uniform * (1 + biased) < biased
+            # A number that stays below 1 is uniform again, and serves the next unit.
+            uniform *= 1 + odds[unit] * boosts[level - state[unit]]
+            fires = uniform >= 1
+            if fires:
+                counter, uniform = next_uniform(counter)
             if fires != state[unit]:
                 state[unit] = fires
                 if fires:
