@@ -8,7 +8,8 @@ from difflib import get_close_matches
 from pathlib import Path
 
 RECOPY = "Copy or export the file again."
-_ENDLESS_WORD = re.compile(r"([^\s,]{100})[^\s,]{1400,}")  # as a damaged file has; no link does
+# A word or a quotation as long as only a damaged file has; no link is.
+_ENDLESS = re.compile(r"([^\s,]{100})[^\s,]{1400,}|(?<= )('[^'\n]{100})[^'\n]{1400,}(?=')")
 
 _read: ContextVar[set[Path] | None] = ContextVar("files_read", default=None)
 
@@ -17,7 +18,7 @@ class ConversionError(ValueError):
     """Bad input. The message names the file, the place in it, the cause and the remedy."""
 
     def __str__(self) -> str:
-        return _ENDLESS_WORD.sub(r"\1...", super().__str__())
+        return _ENDLESS.sub(r"\1\2...", super().__str__())
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 import recorder_files
 
+from cofire import InputError
 from cofire_converters import ConversionError, convert, read_ripples
 from cofire_converters.errors import reading
 from cofire_converters.text.headings import unit_in_remark
@@ -106,3 +107,11 @@ def test_an_endless_header_is_refused_at_once_and_briefly(tmp_path, header):
 
 def test_an_endless_title_is_looked_at_once():
     assert unit_in_remark("times in " + "-" * 1_000_000 + "(a") == (None, False)
+
+
+@pytest.mark.parametrize("error", [ConversionError, InputError])
+@pytest.mark.parametrize("name", ["(ms)" + " " * 4000, "x, " * 4000], ids=["blanks", "commas"])
+def test_an_endless_name_is_quoted_briefly(error, name):
+    message = str(error(f"line 7: there is no interval named {name!r}. Did you mean 'maze'?"))
+    assert len(message) < 300
+    assert message.endswith("...'. Did you mean 'maze'?")

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Self
 
-_ENDLESS_WORD = re.compile(r"([^\s,]{100})[^\s,]{1400,}")  # as a damaged file has; no link does
+# A word or a quotation as long as only a damaged file has; no link is.
+_ENDLESS = re.compile(r"([^\s,]{100})[^\s,]{1400,}|(?<= )('[^'\n]{100})[^'\n]{1400,}(?=')")
 
 
 class InputError(ValueError):
@@ -26,7 +27,7 @@ class InputError(ValueError):
     def __init__(
         self, message: str = "", *, option: str | None = None, cause: str | None = None
     ) -> None:
-        super().__init__(_ENDLESS_WORD.sub(r"\1...", message))
+        super().__init__(_ENDLESS.sub(r"\1\2...", message))
         self.option = option
         self.cause = message if cause is None else cause
 

@@ -12,7 +12,7 @@ from math import comb
 import numpy as np
 
 from cofire.ising.problem import off_diagonal, require_moderate
-from cofire.ising.sampling.modes import find_groups
+from cofire.ising.sampling.modes import find_cliques, find_groups
 from cofire.ising.sampling.multicanonical import sample_tail
 from cofire.ising.sampling.pool import Pool, Units, fill_odds, log_total
 from cofire.ising.sampling.sequential import SequentialSampler
@@ -26,6 +26,10 @@ _TAIL_DEPTH = 25.0  # chains go up to levels of weight e^-25, or 1e-11: far belo
 _MIN_PATTERNS = 4_000  # drawn in any case: they cost little, and count to about 2%
 _MAX_PATTERNS = 2_000_000  # of 3 or more active units, to bound the memory
 _LISTING_COST = 0.4  # of listing a pattern, against drawing one
+# Active units in a mean pattern. From here on, the main run resamples so often that a small group's
+# patterns descend from a few, however many they are.
+_BUSY = 4.0
+_N_PARENTS = 20_000  # of a group's run: their noise, under 1%, is far below that of the run
 
 
 @dataclass(frozen=True)
@@ -157,16 +161,24 @@ def stratified_sample(
 
     groups = find_groups(theta) if n_listed < n_units else []
     if groups:
-        pool = Pool.join(_with_multicanonical_tail(theta, levels, n_listed, n_samples, rng))
-        pool = _add_groups(theta, pool, groups, n_listed, scale, rng)
-    else:
-        pool = Pool.join(levels)
+        levels = _with_multicanonical_tail(theta, levels, n_listed, n_samples, rng)
+    pool = Pool.join(levels)
+    is_busy = shares @ sizes > _BUSY and n_listed < n_units
+    if is_busy:
+        groups += find_cliques(theta, _rates(pool, n_units), groups)
+    if groups:
+        pool = _add_groups(theta, pool, groups, n_listed, scale, is_busy, rng)
     return _normalised(theta, pool, n_listed)
 
 
 def _normalised(theta: FloatArray, pool: Pool, n_listed: int) -> StratifiedSample:
     log_z = log_total(pool.log_weights)
     return StratifiedSample(theta, pool.with_log_weights(pool.log_weights - log_z), log_z, n_listed)
+
+
+def _rates(pool: Pool, n_units: int) -> FloatArray:
+    weights = np.exp(pool.log_weights - log_total(pool.log_weights))
+    return np.minimum(np.bincount(pool.units, np.repeat(weights, pool.sizes), n_units), 1 - 1e-9)
 
 
 def _log_shares(levels: list[Pool], n_units: int) -> FloatArray:
@@ -225,6 +237,7 @@ def _add_groups(
     groups: list[BoolArray],
     n_listed: int,
     scale: float,
+    is_busy: bool,
     rng: np.random.Generator,
 ) -> Pool:
     """Hand each group's stratum to a run of its own, where the main one serves it badly."""
@@ -239,7 +252,10 @@ def _add_groups(
         most_outside = _usual_limit(np.bincount(outside, weights)) + 2
         stratum = _Stratum(members, _usual_limit(shares), most_outside, n_listed)
         level = int(shares.argmax())
-        initial, sampler = main.select(inside == level), SequentialSampler(theta, members)
+        sampler = SequentialSampler(theta, members)
+        # A few patterns of the commonest level give its odds, and serve as parents.
+        chances = np.where(inside == level, _N_PARENTS * weights / shares[level], 0)
+        initial = main.thin(chances, rng)
 
         pool = Pool.join(
             [initial, *sampler.draw_levels(initial, level, np.full(size + 1, _PILOT), rng)]
@@ -251,7 +267,8 @@ def _add_groups(
         # The main run will do if it takes a quarter as many patterns through each of the group's
         # levels, up to three quarters of its members.
         passing = np.bincount(inside[outside <= most_outside], minlength=size + 1)
-        if 4 * passing[level : max(3 * size // 4, level + 1)].min() >= max(count, _PILOT):
+        fewest = passing[level : max(3 * size // 4, level + 1)].min()
+        if not is_busy and 4 * fewest >= max(count, _PILOT):
             continue
         if count > _PILOT:
             pool = Pool.join(
