@@ -22,11 +22,11 @@ class Cost(NamedTuple):
 # Rough. An analysis that is not listed has the default cost. benchmarks/scale.py times each.
 COSTS = {
     "replayed_assemblies": Cost(per_thousand_pair_hours=0.001),
-    "ising": Cost(per_thousand_pairs=3.0),  # the solver's work hardly depends on the duration
+    "ising": Cost(per_thousand_pairs=0.5),  # the solver's work hardly depends on the duration
     "potentiation": Cost(per_thousand_pairs=0.1),
     "dictionary": Cost(per_million_spikes=5.0),
-    "causal_entropy": Cost(per_million_spikes=3.0),
-    "clustering": Cost(per_million_spikes=1.5),
+    "causal_entropy": Cost(per_million_spikes=1.5),
+    "clustering": Cost(per_million_spikes=2.0),
 }
 LONG = 30.0  # seconds
 

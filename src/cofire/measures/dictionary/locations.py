@@ -129,7 +129,8 @@ def word_locations(
 
     def locate(spikes: Mapping[str, Spikes], named: bool = False) -> list[_Located]:
         by_size = zip(sizes, places, orders, strict=True)
-        return parallel_map(lambda own: _locate(spikes, *own, named), by_size)
+        # One at a time, since naming words takes more memory than anything else here.
+        return [_locate(spikes, *own, named) for own in by_size]
 
     def tally(located: list[_Located]) -> tuple[IntArray, FloatArray]:
         terciles = [_terciles(own, bounds, closeness_threshold) for own in located]
