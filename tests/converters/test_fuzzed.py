@@ -115,3 +115,14 @@ def test_an_endless_name_is_quoted_briefly(error, name):
     message = str(error(f"line 7: there is no interval named {name!r}. Did you mean 'maze'?"))
     assert len(message) < 300
     assert message.endswith("...'. Did you mean 'maze'?")
+
+
+def test_alf_times_that_hardly_advance_give_no_warning(tmp_path):
+    samples = np.arange(1, 101)
+    for name, values in {
+        "times": samples * 1e-320,
+        "samples": samples,
+        "clusters": samples % 2,
+    }.items():
+        np.save(tmp_path / f"spikes.{name}.npy", values)
+    assert convert(tmp_path).nwbfile.units.resolution is None
