@@ -163,7 +163,7 @@ def stratified_sample(
     if groups:
         levels = _with_multicanonical_tail(theta, levels, n_listed, n_samples, rng)
     pool = Pool.join(levels)
-    is_busy = shares @ sizes > _BUSY and n_listed < n_units
+    is_busy = float(shares @ sizes) > _BUSY and n_listed < n_units
     if is_busy:
         groups += find_cliques(theta, _rates(pool, n_units), groups)
     if groups:
