@@ -9,7 +9,7 @@ import pytest
 import recorder_files
 
 from cofire import InputError
-from cofire_converters import ConversionError, convert, read_ripples
+from cofire_converters import ConversionError, convert, read_epochs, read_ripples, read_sleep_stages
 from cofire_converters.errors import reading
 from cofire_converters.text.headings import unit_in_remark
 from cofire_converters.text.numerals import parse_number
@@ -126,3 +126,24 @@ def test_alf_times_that_hardly_advance_give_no_warning(tmp_path):
     }.items():
         np.save(tmp_path / f"spikes.{name}.npy", values)
     assert convert(tmp_path).nwbfile.units.resolution is None
+
+
+@pytest.mark.parametrize("read", [read_epochs, read_sleep_stages, read_ripples])
+def test_a_file_of_an_odd_blank_and_a_comment_is_refused(tmp_path, read):
+    (path := tmp_path / "a.evt").write_text("\u2028#", encoding="utf-8")
+    with pytest.raises(ConversionError, match="holds no"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (read_ripples, "1.5,1e308,1.1e308\n2.5,1e308,1.1e308\n", "days"),
+        (read_ripples, "1.5,,1.7\n,2.6,2.7\n", "line"),
+        (read_sleep_stages, "time,stage\n0,wake\n1.7e308,nrem\n5,rem\n", "days"),
+    ],
+)
+def test_absurd_annotations_are_refused_without_a_warning(tmp_path, read, text, message):
+    (path := tmp_path / "a.csv").write_text(text)
+    with pytest.raises(ConversionError, match=message):
+        read(path, "s")

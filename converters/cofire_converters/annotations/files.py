@@ -33,6 +33,8 @@ _EDGE_WORDS = {
     "peak": "peak",
 }
 _ROUNDING = 1e-6  # seconds by which neighbours may overlap after a sum or a change of unit
+# Columns are told apart by their values, before absurd times are refused.
+_without_overflow_warnings = np.errstate(over="ignore", invalid="ignore")
 
 
 def read_epochs(
@@ -53,6 +55,7 @@ def read_epochs(
     return read_named_epochs(path, time_unit, clock_start=clock_start, notices=notices)[0]
 
 
+@_without_overflow_warnings
 def read_named_epochs(
     path: str | os.PathLike[str],
     time_unit: str | None = None,
@@ -95,6 +98,7 @@ def read_named_epochs(
     return epochs, {tag: own[mask].tolist() for tag, mask in rows_of.items()}
 
 
+@_without_overflow_warnings
 def read_sleep_stages(
     path: str | os.PathLike[str],
     time_unit: str | None = None,
@@ -124,6 +128,7 @@ def read_sleep_stages(
     return intervals[order], [stages[i] for i in order]
 
 
+@_without_overflow_warnings
 def read_ripples(
     path: str | os.PathLike[str],
     time_unit: str | None = None,

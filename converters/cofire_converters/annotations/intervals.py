@@ -202,7 +202,7 @@ def _peak_by_values(columns: Columns, numbers: list[int]) -> int | None:
         return None
     values = [table.numbers(at, "time", optional=True) for at in numbers]
     ticks = numerals.ticks_per_second(columns.base.unit or "s", 1.0)
-    is_far = np.nanmax(np.abs(values[1] - values[0])) > _LONGEST_RIPPLE * ticks
+    is_far = (np.abs(values[1] - values[0]) > _LONGEST_RIPPLE * ticks).any()
     if counts_rows(table, numbers[0]) and (is_far or len(numbers) > 3):
         numbers, values = numbers[1:], values[1:]
     if len(numbers) != 3:
