@@ -14,3 +14,9 @@ def collect_seldom() -> None:
     gc.set_threshold(_YOUNG_OBJECTS, *gc.get_threshold()[1:])
     atexit.unregister(gc.freeze)
     atexit.register(gc.freeze)  # no file is left for a finaliser to close
+
+
+def collect_between_jobs() -> None:
+    """Free what a job left in cycles, which seldom searches would let pile up over many jobs."""
+    gc.collect()
+    gc.freeze()  # what survives is modules and caches, which the next search can pass by

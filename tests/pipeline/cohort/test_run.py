@@ -6,8 +6,10 @@ import signal
 import subprocess
 import sys
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import ModuleType
 
 import pandas as pd
 import pytest
@@ -143,6 +145,16 @@ def test_a_process_that_dies_costs_only_its_item():
         return 10 * item
 
     assert dict(on_processes(work, range(4), 2)) == {0: 0, 1: None, 2: 20, 3: 30}
+
+
+def test_an_items_garbage_is_freed_before_the_next():
+    def work(item):
+        if item:
+            return sys.watched() is None
+        cycle = ModuleType("cycle")
+        cycle.itself, sys.watched = cycle, weakref.ref(cycle)
+
+    assert dict(on_processes(work, range(2), 1))[1]
 
 
 def test_a_process_that_grows_is_not_restarted():

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
-from cofire.runtime.garbage import collect_seldom
+from cofire.runtime.garbage import collect_between_jobs, collect_seldom
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -32,6 +32,12 @@ def _prepare() -> None:
     collect_seldom()
 
 
+def _tidily(work: Callable[[Item], Value], item: Item) -> Value:
+    value = work(item)
+    collect_between_jobs()
+    return value
+
+
 def on_processes(
     work: Callable[[Item], Value], items: Sequence[Item], jobs: int
 ) -> Generator[tuple[Item, Value | None], None, None]:
@@ -45,7 +51,7 @@ def on_processes(
             while waiting and len(running) < jobs:
                 pool = idle.pop() if idle else _new_pool()
                 item, attempt = waiting.popleft()
-                running[pool.submit(work, item)] = pool, item, attempt
+                running[pool.submit(_tidily, work, item)] = pool, item, attempt
             future = wait(running, return_when=FIRST_COMPLETED).done.pop()
             pool, item, attempt = running.pop(future)
             if not isinstance(future.exception(), BrokenProcessPool):
