@@ -149,12 +149,12 @@ def test_a_process_that_dies_costs_only_its_item():
 
 def test_an_items_garbage_is_freed_before_the_next():
     def work(item):
-        if item:
-            return sys.watched() is None
-        cycle = ModuleType("cycle")
-        cycle.itself, sys.watched = cycle, weakref.ref(cycle)
+        if item == 0:
+            cycle = ModuleType("cycle")
+            cycle.itself, sys.watched = cycle, weakref.ref(cycle)
+        return sys.watched() is None
 
-    assert dict(on_processes(work, range(2), 1))[1]
+    assert dict(on_processes(work, range(2), 1)) == {0: False, 1: True}
 
 
 def test_a_process_that_grows_is_not_restarted():
