@@ -26,6 +26,7 @@ _NPZ_FILES = ("sorting_cached.npz", "firings.npz")
 _INNER = (".", "sorting", "output", "tmp", "final_darsort_sorting", "rt_sorting")
 _MARKS = (_INFO, _LOG, "spikeinterface_info.json", "npz.json", "firings.npz")
 _MDA_TYPES = {-2: "u1", -3: "<f4", -4: "<i2", -5: "<i4", -6: "<u2", -7: "<f8", -8: "<u4"}
+_MOST_SEGMENTS = 100_000  # SpikeInterface makes an object for each, with spikes or without
 _LARGEST_JSON = 256 * limits.MAX_SETTINGS_BYTES
 _SAVE_AGAIN = "Load it in SpikeInterface, and give the folder of `sorting.save(folder=...)`."
 
@@ -152,6 +153,7 @@ def _open_folder(folder: Path) -> Any:
     with reading(path, "a NumPy array of spikes"):
         spikes = np.lib.format.open_memmap(path, mode="r")
         limits.check_count(path, spikes.size, limits.MAX_SPIKES, "spikes")
+        limits.check_count(folder / _INFO, info["num_segments"], _MOST_SEGMENTS, "segments")
         counts = {"unit_index": len(info["unit_ids"]), "segment_index": info["num_segments"]}
         for key, count in counts.items():
             if len(spikes) and not 0 <= spikes[key].min() <= spikes[key].max() < count:

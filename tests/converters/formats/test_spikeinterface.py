@@ -178,3 +178,13 @@ def test_refusals_say_what_to_do(tmp_path, monkeypatch):
     ]:
         with pytest.raises(ConversionError, match=message):
             convert(source)
+
+
+def test_a_sorting_that_claims_endless_segments_is_refused(tmp_path):
+    sorting_of().save(folder=(folder := tmp_path / "sorting"), format="numpy_folder")
+    spikes, info = np.load(folder / "spikes.npy"), folder / "numpysorting_info.json"
+    spikes["segment_index"][-1] = 2**40
+    np.save(folder / "spikes.npy", spikes)
+    info.write_text(json.dumps(json.loads(info.read_text()) | {"num_segments": 10**30}))
+    with pytest.raises(ConversionError, match="segments"):
+        convert(folder)
