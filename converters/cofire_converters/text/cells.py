@@ -27,9 +27,9 @@ class Cells:
 def read_cells(path: Path | str, text: str, layout: Layout) -> Cells:
     """Every line from the first of the data on is a row, a comment or blank; or it is refused."""
     cells = Cells([[] for _ in range(layout.width)])
-    for first, block in (
-        _blocks(text, layout.first_line) if layout.first_line and layout.width else ()
-    ):
+    if not (layout.first_line and layout.width):
+        return cells
+    for first, block in _blocks(text, layout.first_line):
         numbers: Sequence[int] = range(first, first + block.count("\n") + 1)
         columns = _regular_columns(block, len(numbers), layout)
         if columns is None:

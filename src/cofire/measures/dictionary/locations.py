@@ -128,9 +128,8 @@ def word_locations(
     orders = [np.argsort(own, kind="stable")[: np.isfinite(own).sum()] for own in places]
 
     def locate(spikes: Mapping[str, Spikes], named: bool = False) -> list[_Located]:
-        by_size = zip(sizes, places, orders, strict=True)
         # One at a time, since naming words takes more memory than anything else here.
-        return [_locate(spikes, *own, named) for own in by_size]
+        return [_locate(spikes, *own, named) for own in zip(sizes, places, orders, strict=True)]
 
     def tally(located: list[_Located]) -> tuple[IntArray, FloatArray]:
         terciles = [_terciles(own, bounds, closeness_threshold) for own in located]
