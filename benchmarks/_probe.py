@@ -55,8 +55,8 @@ def noted(name, run, notes):
 if __name__ == "__main__":
     from cofire.cli.main import main
 
-    first_release = find_spec("cofire.pipeline.catalog")
-    catalog = "cofire.pipeline.catalog" if first_release else "cofire.pipeline.analyses.catalog"
+    places = ["cofire.pipeline.catalog", "cofire.pipeline.analyses.catalog"]  # in the releases
+    catalog = next(filter(find_spec, places), "cofire.analysis.registry")
     notes = []
     for name, analysis in import_module(catalog).analyses().items():
         object.__setattr__(analysis, "run", noted(name, analysis.run, notes))

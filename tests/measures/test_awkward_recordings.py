@@ -12,8 +12,8 @@ from elephant.conversion import BinnedSpikeTrain
 from measures.awkward_recordings import CASES, CONFIG, POST, PRE, TASK, recording, trains
 
 import cofire
-from cofire.pipeline.analyses.analysis import Context
-from cofire.pipeline.analyses.catalog import analyses
+from cofire.analysis.context import Context
+from cofire.analysis.registry import analyses
 from cofire.pipeline.configuration.config import resolve_config
 
 EPOCHS = {"pre": PRE, "task": TASK, "post": POST}

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 import cofire
+from cofire.analysis.registry import analyses
 from cofire.measures.verdict import verdict
 from cofire.nwb.build import recording_to_nwb
 from cofire.nwb.files.writer import write_nwb
 from cofire.nwb.store.results import write_results
 from cofire.nwb.store.runs import FORMAT_VERSION
-from cofire.pipeline.analyses.catalog import analyses
 from cofire.pipeline.analyze import analyze
 from cofire.simulate.assembly import simulate_assembly
 from cofire.spikes.intervals import Intervals

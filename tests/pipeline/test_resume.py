@@ -15,9 +15,9 @@ import pytest
 from days import day_file
 
 import cofire
+from cofire.analysis.registry import analyses
 from cofire.nwb.store import kept
 from cofire.pipeline import forecast, resume
-from cofire.pipeline.analyses.catalog import analyses
 from cofire.pipeline.recording import run as runs
 
 TWO = ("--only", "population_coupling,sleep_depth")
@@ -148,7 +148,7 @@ def test_a_killed_conversion_resumes(cli, watch, recording):
 import os, sys
 from cofire.cli.main import main
 from cofire.pipeline import resume
-from cofire.pipeline.analyses.catalog import analyses
+from cofire.analysis.registry import analyses
 resume.WORTH_KEEPING = 0
 object.__setattr__(analyses()["population_coupling"], "run", lambda _: os.kill(os.getpid(), 9))
 main(sys.argv[1:])

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from cofire.analysis.section import Panel
 from cofire.report.figures import rendered
 from cofire.report.layout import fit_margins
-from cofire.report.section import Panel
 from cofire.report.style import PANEL_INCHES, draw_matrix, legend_above
 
 

@@ -3,8 +3,8 @@ from importlib import import_module
 import pytest
 from matplotlib.figure import Figure
 
+from cofire.analysis.section import panels
 from cofire.pipeline.analyze import analyze
-from cofire.report.panels import panels
 from cofire.simulate.assembly import simulate_assembly
 
 

@@ -76,10 +76,12 @@ def run(
     Writes DIR/<name>.nwb and DIR/<name>.html. The source is left untouched, and may be an NWB file
     or a whole pfc-6 tree.
     """
+    from cofire.pipeline.configuration.request import Output, Request
     from cofire.pipeline.recording.run import run_each
 
+    request = Request.parse(options, output=Output(output, overwrite, report=True))
     with terminal.printing_runs(verbose) as print_run:
-        run_each(source, output, overwrite, options, print_run)
+        run_each(source, request, print_run)
 
 
 @app.command(epilog=example("convert data/201229 -o 201229.nwb", "convert mPFC_Data.tar.gz -o nwb"))

@@ -12,6 +12,7 @@ from typer import echo
 
 from cofire.runtime import shell
 from cofire.runtime.errors import printable
+from cofire.runtime.notices import Notice
 from cofire.runtime.progress import listening
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from cofire.results.base import Results
 
 
-_held_notes: ContextVar[list[str] | None] = ContextVar("held notes", default=None)
+_held_notes: ContextVar[list[Notice] | None] = ContextVar("held notes", default=None)
 
 
 @contextmanager
@@ -32,7 +33,7 @@ def printing_runs(verbose: bool, stored_as: str = "default") -> Iterator[Callabl
     """
     from cofire.pipeline.forecast import hearing_verdicts
 
-    notes: list[str] = []
+    notes: list[Notice] = []
     said: list[str] = []
     token = _held_notes.set(None if verbose else notes)
 
@@ -49,9 +50,9 @@ def printing_runs(verbose: bool, stored_as: str = "default") -> Iterator[Callabl
             _print_whole(run)
         else:
             # Notes of another name are of a recording that failed, and so are in no report.
-            name = f"{run.results.recording['name']}: "
-            _print_notes([note for note in notes if not note.startswith(name)])
-            _print_screen(run, [note for note in notes if note.startswith(name)], stored_as, said)
+            name = run.results.recording["name"]
+            _print_notes([note for note in notes if note.recording != name])
+            _print_screen(run, [note for note in notes if note.recording == name], stored_as, said)
         notes.clear()
         said.clear()
         print_written(filter(None, (run.path, run.report)))
@@ -66,7 +67,7 @@ def printing_runs(verbose: bool, stored_as: str = "default") -> Iterator[Callabl
         _print_notes(notes)
 
 
-def _print_notes(notes: list[str]) -> None:
+def _print_notes(notes: list[Notice]) -> None:
     for note in notes:
         print_error(f"note: {note}")
 
@@ -97,7 +98,7 @@ def _print_verdict(runs: Mapping[str, "Results"], n_to_come: int) -> list[str]:
     return [shown.verdict, *shown.alerts]
 
 
-def _print_screen(run: "Run", notes: list[str], stored_as: str, said: list[str]) -> None:
+def _print_screen(run: "Run", notes: list[Notice], stored_as: str, said: list[str]) -> None:
     from cofire.report.screen import screen
 
     shown = screen(run.results, run.later, notes)
@@ -131,9 +132,9 @@ def print_error(text: str) -> None:
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        held = _held_notes.get()
-        if held is not None and getattr(record, "in_report", False):
-            held.append(record.getMessage())
+        held, notice = _held_notes.get(), getattr(record, "notice", None)
+        if held is not None and notice and notice.in_report:
+            held.append(notice)
             return
         print_error(f"note: {record.getMessage()}")
 

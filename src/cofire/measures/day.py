@@ -4,57 +4,73 @@ from collections.abc import Mapping
 from typing import Any
 
 from cofire.measures.groups import SAME_CELLS, jaccard
-from cofire.results.base import Results
+from cofire.measures.verdict import Outcome, Verdict
+from cofire.results.base import DayEntry, Result, Results
 from cofire.results.display import number
 from cofire.runtime.arrays import IntArray
 from cofire.spikes.container import format_ids
 from cofire.spikes.events import EPOCHS
 
 
-def day_entries(runs: Mapping[str, Results]) -> tuple[dict[str, Any], ...]:
+def for_tasks(p_value: float, n_tasks: int) -> float:
+    """Bonferroni's correction, which holds although neighbouring tasks share a sleep."""
+    return min(1.0, max(n_tasks, 1) * float(p_value))
+
+
+def passes_in_day(p_value: float, judge: Result, n_tasks: int) -> bool:
+    """At the level of `judge`: the verdict, or the search where there is none."""
+    return for_tasks(p_value, n_tasks) <= judge.parameters.get("alpha", 0.05)
+
+
+def day_entries(runs: Mapping[str, Results]) -> tuple[DayEntry, ...]:
     """One entry for each run that has all three epochs, as `Results.day` holds them."""
     tasks = {
         name: results
         for name, results in runs.items()
         if all(results.recording.get("epochs", {}).get(epoch) for epoch in EPOCHS)
     }
-    return tuple(
-        {
-            "name": name,
-            **{epoch: results.recording["epochs"][epoch] for epoch in EPOCHS},
-            "reason": results.recording.get("origins", {}).get("epochs", ""),
-            **_corrected(results, len(tasks)),
-            "recurring": _recurring(name, tasks),
-        }
-        for name, results in tasks.items()
+    return tuple(_entry(name, tasks) for name in tasks)
+
+
+def _entry(name: str, tasks: Mapping[str, Results]) -> DayEntry:
+    facts = tasks[name].recording
+    entry = DayEntry(
+        name=name,
+        pre=facts["epochs"]["pre"],
+        task=facts["epochs"]["task"],
+        post=facts["epochs"]["post"],
+        reason=facts.get("origins", {}).get("epochs", ""),
+        outcome=None,
+        statement="No verdict.",
+        p_value=None,
+        assemblies=[],
+        recurring=_recurring(name, tasks),
     )
+    if "verdict" in tasks[name].analyses:
+        _add_verdict(entry, tasks[name]["verdict"], len(tasks))
+    return entry
 
 
-def _corrected(results: Results, n_tasks: int) -> dict[str, Any]:
-    """Bonferroni's correction, which holds although neighbouring tasks share a sleep."""
-    verdict: Any = results.analyses.get("verdict")
-    if verdict is None:
-        return {"outcome": None, "statement": "No verdict.", "p_value": None, "assemblies": []}
-    outcome, statement = verdict.outcome, verdict.statement
-    p_value = None if verdict.p_value is None else min(1.0, n_tasks * float(verdict.p_value))
-    found = verdict.assemblies or ()
-    alpha = verdict.parameters.get("alpha", 0.05)
-    kept = [own for own in found if n_tasks * own.p_value <= alpha]
+def _add_verdict(entry: DayEntry, verdict: Verdict, n_tasks: int) -> None:
+    entry["outcome"], entry["statement"] = verdict.outcome, verdict.statement
+    entry["p_value"] = None if verdict.p_value is None else for_tasks(verdict.p_value, n_tasks)
+    named = verdict.assemblies or ()
+    kept = [group for group in named if passes_in_day(group.p_value, verdict, n_tasks)]
+    entry["assemblies"] = [group.unit_ids.tolist() for group in kept]
+    if verdict.assemblies is None and verdict.outcome == Outcome.ASSEMBLY:
+        entry["assemblies"] = [verdict.group.tolist()]  # the first release named one group
     if n_tasks > 1 and kept:
-        statement = " ".join(
-            f"Cells {_cells(own)} are replayed (corrected p = {number(n_tasks * own.p_value)})."
-            for own in kept
+        entry["statement"] = " ".join(
+            f"Cells {_cells(group)} are replayed "
+            f"(corrected p = {number(for_tasks(group.p_value, n_tasks))})."
+            for group in kept
         )
-    elif n_tasks > 1 and found:
-        outcome = "inconclusive"
-        statement = (
-            f"Inconclusive: cells {_cells(found[0])} pass in this task alone, but not once the "
-            f"{n_tasks} tasks of the day are allowed for (corrected p = {number(p_value)})."
+    elif n_tasks > 1 and named:
+        entry["outcome"] = Outcome.INCONCLUSIVE.value
+        entry["statement"] = (
+            f"Inconclusive: cells {_cells(named[0])} pass in this task alone, but not once the "
+            f"{n_tasks} tasks of the day are allowed for (corrected p = {number(entry['p_value'])})."
         )
-    groups = [own.unit_ids.tolist() for own in kept]
-    if verdict.assemblies is None and outcome == "assembly":  # the first release named one group
-        groups = [verdict.group.tolist()]
-    return {"outcome": outcome, "statement": statement, "p_value": p_value, "assemblies": groups}
 
 
 def _cells(assembly: Any) -> str:
@@ -68,16 +84,18 @@ def _recurring(name: str, tasks: Mapping[str, Results]) -> list[dict[str, Any]]:
     An assembly that a task has already formed is as strong before the next one as after it.
     """
     groups = {run: _candidates(results) for run, results in tasks.items()}
-    found = []
+    recurring = []
     for ids in groups.pop(name):
         others = [
-            run for run, own in groups.items() if any(jaccard(ids, o) >= SAME_CELLS for o in own)
+            run
+            for run, theirs in groups.items()
+            if any(jaccard(ids, o) >= SAME_CELLS for o in theirs)
         ]
         if others:
-            found.append({"unit_ids": ids.tolist(), "also_in": others})
-    return found
+            recurring.append({"unit_ids": ids.tolist(), "also_in": others})
+    return recurring
 
 
 def _candidates(results: Results) -> list[IntArray]:
-    found: Any = results.analyses.get("replayed_assemblies")
-    return [assembly.unit_ids for assembly in found.assemblies] if found else []
+    search: Any = results.analyses.get("replayed_assemblies")
+    return [assembly.unit_ids for assembly in search.assemblies] if search else []

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from cofire.measures.groups import SAME_CELLS, jaccard
 from cofire.measures.replayed_assemblies.results import (
     ARTEFACTS,
     EFFECT_UNIT,
+    Reason,
     ReplayedAssemblies,
     ReplayedAssembly,
 )
@@ -29,7 +31,18 @@ TESTS = {
     "coactivation": "the group fires together more in held-out sleep",
     "reactivation": "the task's correlations are replayed more",
 }
+# The analyses that decide the verdict. It only quotes the others.
+DECIDING = ("replayed_assemblies",)
 _MOST_IN_STATEMENT = 3
+
+
+class Outcome(StrEnum):
+    """Whether cells are named."""
+
+    ASSEMBLY = "assembly"
+    INCONCLUSIVE = "inconclusive"
+    NO_EVIDENCE = "no_evidence"
+    TOO_LITTLE_DATA = "too_little_data"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -56,31 +69,42 @@ class Verdict(Result, kind="verdict"):
     chosen: str | None = value(
         "The epochs that were compared, and why these.", optional=True, json=False
     )
+    sentences: tuple[str, ...] | None = value(
+        "The statement's parts, the headline first.", optional=True, json=False
+    )
 
     def summary(self) -> str:
-        lines = [self.statement, *(assembly.summary() for assembly in self.assemblies or ())]
-        if len(self.test_names):
-            cautions = (
-                [""] * len(self.test_names) if self.test_cautions is None else self.test_cautions
+        named = (assembly.summary() for assembly in self.assemblies or ())
+        return "\n".join([self.statement, *named, *quotations(self), *filter(None, [self.chosen])])
+
+
+def quotations(verdict: Verdict) -> list[str]:
+    """What the papers' methods say beside the verdict."""
+    lines = []
+    if len(verdict.test_names):
+        cautions = (
+            [""] * len(verdict.test_names)
+            if verdict.test_cautions is None
+            else verdict.test_cautions
+        )
+        tests = "; ".join(
+            f"that {TESTS[name]}, p = {number(p)} {caution}".strip()
+            for name, p, caution in zip(
+                verdict.test_names, verdict.test_p_values, cautions, strict=True
             )
-            tests = "; ".join(
-                f"that {TESTS[name]}, p = {number(p)} {caution}".strip()
-                for name, p, caution in zip(
-                    self.test_names, self.test_p_values, cautions, strict=True
-                )
-            )
-            lines.append(f"The papers' tests against the earlier sleep: {tests}.")
-        same = [str(name) for name in self.methods[self.jaccard >= SAME_CELLS]]
-        other = [
-            f"{name} ({format_ids(ids)})"
-            for name, ids in zip(self.methods, self.method_groups, strict=True)
-            if name not in same
-        ]
-        if same:
-            lines.append(f"Mostly the same cells are named by: {', '.join(same)}.")
-        if other:
-            lines.append(f"Other cells, or none, are named by: {', '.join(other)}.")
-        return "\n".join([*lines, *filter(None, [self.chosen])])
+        )
+        lines.append(f"The papers' tests against the earlier sleep: {tests}.")
+    same = [str(name) for name in verdict.methods[verdict.jaccard >= SAME_CELLS]]
+    other = [
+        f"{name} ({format_ids(ids)})"
+        for name, ids in zip(verdict.methods, verdict.method_groups, strict=True)
+        if name not in same
+    ]
+    if same:
+        lines.append(f"Mostly the same cells are named by: {', '.join(same)}.")
+    if other:
+        lines.append(f"Other cells, or none, are named by: {', '.join(other)}.")
+    return lines
 
 
 @measure
@@ -90,19 +114,23 @@ def verdict(results: Mapping[str, Any], missing: str = "", *, alpha: float = 0.0
     `missing` says why that analysis did not run, if it did not.
     """
     require_between(alpha, "alpha", 0, 1)
-    found: ReplayedAssemblies | None = results.get("replayed_assemblies")
+    search: ReplayedAssemblies | None = results.get("replayed_assemblies")
     replayed: tuple[ReplayedAssembly, ...] = ()
-    outcome, p_value = "too_little_data", None
-    if found is None:
-        statement = f"Too little data for a verdict: {missing}"
-    elif found.disorder:
-        statement = f"No verdict, since the epochs are out of order: {found.disorder}"
+    outcome, p_value = Outcome.TOO_LITTLE_DATA, None
+    if search is None:
+        sentences = [f"Too little data for a verdict: {missing}"]
+    elif search.disorder:
+        sentences = [f"No verdict, since the epochs are out of order: {search.disorder}"]
     else:
-        alpha = min(alpha, found.parameters["alpha"])
-        replayed = tuple(own for own in found.replayed if own.p_value <= alpha)
-        standing = [own.p_value for own in found.assemblies if own.replayed or own.p_value > alpha]
+        alpha = min(alpha, search.parameters["alpha"])
+        replayed = tuple(candidate for candidate in search.replayed if candidate.p_value <= alpha)
+        standing = [
+            candidate.p_value
+            for candidate in search.assemblies
+            if candidate.replayed or candidate.p_value > alpha
+        ]
         p_value = min(standing, default=1.0)
-        outcome, statement = _judge(found, replayed, alpha)
+        outcome, sentences = _judge(search, replayed, alpha)
     group = replayed[0].unit_ids if replayed else np.empty(0, dtype=np.int64)
     named, tests = _nearest_groups(results, group) if replayed else {}, _paper_tests(results)
     models = results["ising"].models if "ising" in results else {}
@@ -111,12 +139,13 @@ def verdict(results: Mapping[str, Any], missing: str = "", *, alpha: float = 0.0
         unit_ids=group,
         parameters={"alpha": alpha},
         outcome=outcome,
-        statement=statement,
+        statement=" ".join(sentences),
+        sentences=tuple(sentences),
         p_value=p_value,
         group=group,
         assemblies=tuple(
-            replace(own, activation=None, coactivation=None, ripple_response=None)
-            for own in replayed
+            replace(candidate, activation=None, coactivation=None, ripple_response=None)
+            for candidate in replayed
         ),
         test_names=np.array(list(tests), dtype=str),
         test_p_values=np.array([test.p_value for test in tests.values()], dtype=np.float64),
@@ -124,53 +153,57 @@ def verdict(results: Mapping[str, Any], missing: str = "", *, alpha: float = 0.0
         methods=np.array(list(named), dtype=str),
         method_groups=tuple(named.values()),
         jaccard=np.array([jaccard(group, ids) for ids in named.values()], dtype=np.float64),
-        warnings=(*(found.warnings if found else ()), *fits),
+        warnings=(*(search.warnings if search else ()), *fits),
     )
 
 
 def _judge(
-    found: ReplayedAssemblies, replayed: tuple[ReplayedAssembly, ...], alpha: float
-) -> tuple[str, str]:
+    search: ReplayedAssemblies, replayed: tuple[ReplayedAssembly, ...], alpha: float
+) -> tuple[Outcome, list[str]]:
     more = "fire together in the task, and more in the sleep after it than in the sleep before"
     if len(replayed) == 1:
         [only] = replayed
-        return "assembly", f"Cells {format_ids(only.unit_ids)} {more} (p = {number(only.p_value)})."
+        return Outcome.ASSEMBLY, [
+            f"Cells {format_ids(only.unit_ids)} {more} (p = {number(only.p_value)})."
+        ]
     if replayed:
         named = "; ".join(
-            f"cells {format_ids(own.unit_ids)} (p = {number(own.p_value)})"
-            for own in replayed[:_MOST_IN_STATEMENT]
+            f"cells {format_ids(candidate.unit_ids)} (p = {number(candidate.p_value)})"
+            for candidate in replayed[:_MOST_IN_STATEMENT]
         )
         rest = len(replayed) - _MOST_IN_STATEMENT
         named += f"; and {rest} more" if rest > 0 else ""
-        return "assembly", f"The cells of {len(replayed)} assemblies {more}: {named}."
-    passing = {own.reason for own in found.assemblies if own.p_value <= alpha}
-    diffuse = found.diffuse_p_value is not None and found.diffuse_p_value <= alpha
-    if "unstable" in passing or diffuse:
-        return "inconclusive", (
+        return Outcome.ASSEMBLY, [f"The cells of {len(replayed)} assemblies {more}: {named}."]
+    passing = {candidate.reason for candidate in search.assemblies if candidate.p_value <= alpha}
+    diffuse = search.diffuse_p_value is not None and search.diffuse_p_value <= alpha
+    if Reason.UNSTABLE in passing or diffuse:
+        return Outcome.INCONCLUSIVE, [
             "Inconclusive: pairs of cells that fire together in the task do so more in the sleep "
             "after it, but no stable group carries that, so no cells are named."
-        )
-    if "shared_state" in passing:
-        return "inconclusive", (
+        ]
+    if Reason.SHARED_STATE in passing:
+        return Outcome.INCONCLUSIVE, [
             "Inconclusive: a group of the task is more correlated in the sleep after it, but as "
             "a shared rhythm or state would make it, so no cells are named."
-        )
-    if found.population_wide or any(own.reason == "most_units" for own in found.assemblies):
-        return "inconclusive", (
+        ]
+    if search.population_wide or any(
+        candidate.reason == Reason.MOST_UNITS for candidate in search.assemblies
+    ):
+        return Outcome.INCONCLUSIVE, [
             "Inconclusive: most units fire together in the task, which leaves too few to "
             "tell an assembly from the depth of sleep."
-        )
+        ]
     sentences = ["No evidence of a task-related assembly that strengthens in sleep."]
-    if n_artefacts := sum(own.reason in ARTEFACTS for own in found.assemblies):
+    if n_artefacts := sum(candidate.reason in ARTEFACTS for candidate in search.assemblies):
         sentences.append(f"Left out as likely artefacts: {counted(n_artefacts, 'group')}.")
-    if found.detectable_effect is not None:
-        width = np.min(found.parameters["timescales"])
+    if search.detectable_effect is not None:
+        width = np.min(search.parameters["timescales"])
         sentences.append(
             f"Five typical cells, firing within {1e3 * width:.0f} ms, "
-            f"would have shown from about {found.detectable_effect:.2g} extra {EFFECT_UNIT}."
+            f"would have shown from about {search.detectable_effect:.2g} extra {EFFECT_UNIT}."
         )
     sentences.append("A weaker assembly, or one of cells that were not recorded, is not ruled out.")
-    return "no_evidence", " ".join(sentences)
+    return Outcome.NO_EVIDENCE, sentences
 
 
 def _paper_tests(results: Mapping[str, Any]) -> dict[str, Any]:
@@ -198,10 +231,12 @@ def _nearest_groups(results: Mapping[str, Any], group: IntArray) -> dict[str, In
         offered["PCA/ICA assembly"] = list(replay.ica.members if replay.ica else components)
     if clustering := results.get("clustering"):
         windows = (clustering.late, clustering.early)
-        offered["clusters"] = [ids for own in windows for ids in own.significant_clusters or ()]
+        offered["clusters"] = [
+            ids for window in windows for ids in window.significant_clusters or ()
+        ]
     if (detected := results["replayed_assemblies"].elephant_groups) is not None:
         offered["Elephant's detection"] = list(detected)
     return {
-        name: max(found, key=lambda ids: jaccard(group, ids), default=group[:0])
-        for name, found in offered.items()
+        name: max(groups, key=lambda ids: jaccard(group, ids), default=group[:0])
+        for name, groups in offered.items()
     }

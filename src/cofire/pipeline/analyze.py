@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-from cofire.measures.day import day_entries
-from cofire.nwb.store.runs import DEFAULT_RUN
-from cofire.pipeline.analyses.analysis import Context, OptionError, configured_under
-from cofire.pipeline.analyses.catalog import (
+from cofire.analysis.context import Context, OptionError, configured_under
+from cofire.analysis.registry import (
+    VERDICT,
     analyses,
-    asked_names,
     checked_names,
-    to_run,
     with_needs,
 )
+from cofire.measures.day import day_entries
+from cofire.measures.verdict import DECIDING, TESTS
+from cofire.nwb.store.runs import DEFAULT_RUN
 from cofire.pipeline.configuration.config import (
     ConfigLike,
     changed_options,
@@ -22,13 +22,12 @@ from cofire.pipeline.configuration.config import (
     resolve_config,
 )
 from cofire.pipeline.configuration.cost import check_cost_on
-from cofire.pipeline.notices import tell
+from cofire.pipeline.configuration.request import Analyses
 from cofire.pipeline.resume import Inputs, Keeper
 from cofire.results.base import Result, Results
 from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.runtime.parallel import serial_blas
 from cofire.runtime.progress import track
-from cofire.runtime.seeds import generator
 from cofire.spikes.observation import Observation, observe, silence_warning
 from cofire.spikes.recording import Recording
 
@@ -74,9 +73,7 @@ def analyze(
     >>> list(cofire.analyze(recording, only=["potentiation"]))
     ['ising', 'potentiation']
     """
-    analyzer = Analyzer(
-        recording, only=only, skip=skip, seed=seed, config=config, keep_silence=keep_silence
-    )
+    analyzer = Analyzer(recording, Analyses.parse(only, skip, seed, keep_silence, config))
     analyzer.run(analyzer.names)
     results = analyzer.results()
     if len(recording.tasks) > 1:
@@ -92,43 +89,32 @@ class Analyzer:
     """`analyze` in steps, with the results so far at hand. `names` are the analyses to run."""
 
     def __init__(
-        self,
-        recording: Recording,
-        keeper: Keeper | None = None,
-        *,
-        only: str | Iterable[str] | None = None,
-        skip: str | Iterable[str] | None = None,
-        seed: int = 0,
-        config: ConfigLike = None,
-        keep_silence: bool = False,
+        self, recording: Recording, request: Analyses, keeper: Keeper | None = None
     ) -> None:
         if not isinstance(recording, Recording):
             raise InputError(
                 f"analyze takes a Recording, not a {type(recording).__name__}. Make one with "
                 "cofire.read_nwb, Recording.from_neo or Recording.from_spiketrains."
             )
-        generator(seed)  # refuses a bad seed
-        options = resolve_config(config, recording.preset)
-        asked, unwanted = asked_names(only), checked_names(skip)
-        if only is not None and not asked:
-            tell(["only is an empty list, which is taken as no choice: every analysis runs."])
-        if not keep_silence:
+        options, seed = resolve_config(request.config, recording.preset), request.seed
+        asked, unwanted = list(request.only), list(request.skip)
+        if not request.keep_silence:
             recording = recording.without_silence()
         skipped = _left_out(asked, unwanted, options)
-        if "verdict" in to_run(asked, unwanted):
+        if VERDICT in to_run(asked, unwanted):
             skipped = _without_verdict(recording) | skipped
         self.recording = recording
         self.names = [name for name in to_run(asked, unwanted) if name not in skipped]
         check_cost_on(recording, changed_options(options, default_config()), self.names)
         self._options, self._seed, self._keeper = options, seed, keeper
-        self._inputs = Inputs(recording, options, int(seed))
+        self._inputs = Inputs(recording, options, seed)
         self._done: dict[str, Result] = {}
         self._skipped, self._causes = skipped, dict(skipped)
         self._settings = {
-            "seed": int(seed),
+            "seed": seed,
             "only": asked,
             "skip": unwanted,
-            "keep_silence": bool(keep_silence),
+            "keep_silence": request.keep_silence,
             "config": options,
             "changed": changed_options(options, {**default_config(), "preset": "none"}),
         }
@@ -136,15 +122,15 @@ class Analyzer:
     def run(self, names: Collection[str]) -> None:
         """Run those of `names` that are due. The verdict is always drawn anew from what has run."""
         due = [name for name in self.names if name in names and name not in self._skipped]
-        due = [name for name in due if name == "verdict" or name not in self._done]
-        self._done.pop("verdict", None)
+        due = [name for name in due if name == VERDICT or name not in self._done]
+        self._done.pop(VERDICT, None)
         for name in track(due, "Analyses", len(due)):
             context = _context(name, self.recording, self._done, self._options, self._seed)
             context = replace(context, causes=self._causes)
             compute = partial(self._compute, context)
             try:
                 _require_needs(name, self._causes, self._options)
-                if self._keeper is None or name == "verdict":
+                if self._keeper is None or name == VERDICT:
                     self._done[name] = compute()
                 else:
                     self._done[name] = self._keeper.result(self._inputs, context, compute)
@@ -153,12 +139,12 @@ class Analyzer:
 
     def kept(self) -> list[str]:
         """The analyses that an earlier run finished."""
-        found: list[str] = []
+        finished: list[str] = []
         for name in self.names:
-            earlier = [key for key in _earlier(name) if key in found]
+            earlier = [key for key in _earlier(name) if key in finished]
             if self._keeper and self._keeper.holds(self._inputs, name, earlier):
-                found.append(name)
-        return found
+                finished.append(name)
+        return finished
 
     def results(self) -> Results:
         skipped = {name: self._skipped[name] for name in analyses() if name in self._skipped}
@@ -228,14 +214,23 @@ def recording_warnings(recording: Recording) -> tuple[str, ...]:
         silence_warning(seen.spikes.restrict(period), name if recording.epochs else "the recording")
         for name, period in seen.periods.items()
     ]
-    found = [*recording.warnings, *recording.spikes.warnings, *filter(None, silences)]
-    return tuple(dict.fromkeys(found))
+    warnings = [*recording.warnings, *recording.spikes.warnings, *filter(None, silences)]
+    return tuple(dict.fromkeys(warnings))
 
 
 def _without_verdict(recording: Recording) -> dict[str, str]:
     """Where the task is unknown, "too little data" would be untrue."""
     obstacle = recording.day.obstacle
-    return {"verdict": obstacle} if obstacle and not recording.tasks else {}
+    return {VERDICT: obstacle} if obstacle and not recording.tasks else {}
+
+
+def to_run(asked: list[str], unwanted: Iterable[str] = ()) -> list[str]:
+    """What a request runs. The verdict comes with the analyses that it quotes, and they with it."""
+    wanted = set(with_needs(asked)) - set(unwanted)
+    if wanted & {VERDICT, *DECIDING} or wanted >= set(with_needs(["potentiation", "reactivation"])):
+        quoted = TESTS if VERDICT in asked else ()
+        return with_needs([*asked, *quoted, *DECIDING, VERDICT])
+    return with_needs(asked or analyses())
 
 
 def _left_out(asked: list[str], unwanted: list[str], options: Mapping[str, Any]) -> dict[str, str]:

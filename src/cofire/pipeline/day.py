@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import islice
-from typing import Any, Unpack
+from itertools import chain, islice
+from typing import Unpack
 
 from cofire.measures.day import day_entries
+from cofire.measures.verdict import DECIDING
 from cofire.nwb.store.runs import DEFAULT_RUN
 from cofire.pipeline import forecast
 from cofire.pipeline.analyze import Analyzer
-from cofire.pipeline.configuration.options import AnalysisOptions, check_options
-from cofire.pipeline.notices import tell
+from cofire.pipeline.configuration.options import AnalysisOptions
+from cofire.pipeline.configuration.request import Analyses, Request
 from cofire.pipeline.resume import Keeper
 from cofire.results.base import Results
+from cofire.runtime.notices import tell
 from cofire.runtime.progress import track
 from cofire.spikes.day import Day
 from cofire.spikes.recording import Recording
-
-_DECIDES = "replayed_assemblies"  # the verdict only quotes the other analyses
 
 
 def analyze_day(
@@ -49,20 +49,19 @@ def analyze_day(
     >>> [task["name"] for task in runs["default"].day]
     ['default']
     """
-    check_options(options, AnalysisOptions)
-    return run_day(recording, name, options)
+    return run_day(recording, name, Request.parse(options, AnalysisOptions).analyses)
 
 
 def run_day(
     recording: Recording,
     name: str,
-    options: Mapping[str, Any],
+    request: Analyses,
     keeper: Keeper | None = None,
     speaks: bool = False,
 ) -> dict[str, Results]:
     """`analyze_day`. If it `speaks`, it says how long it will take and gives the verdicts first."""
     parts = task_recordings(recording, name)
-    tasks = {run: Analyzer(part, keeper, **options) for run, part in parts.items()}
+    tasks = {run: Analyzer(part, request, keeper) for run, part in parts.items()}
     if speaks:
         _verdicts_first(tasks, _forecast(list(tasks.values())))
     for task in track(tasks.values(), "Tasks" if len(tasks) > 1 else "", len(tasks)):
@@ -73,13 +72,15 @@ def run_day(
 def _forecast(tasks: list[Analyzer]) -> bool:
     """Say what is resumed and, if the rest is long, about how long. Return whether it is."""
     kept = [task.kept() for task in tasks]
-    if names := dict.fromkeys(name for own in kept for name in own):
+    if names := dict.fromkeys(chain(*kept)):
         tell([f"Resuming an earlier run, which finished {', '.join(names)}."])
-    left = [(task, {*task.names} - {*own}) for task, own in zip(tasks, kept, strict=True)]
-    total = sum(forecast.expected_seconds(task.recording, own - {"verdict"}) for task, own in left)
+    left = [
+        (task.recording, {*task.names} - {*done}) for task, done in zip(tasks, kept, strict=True)
+    ]
+    total = sum(forecast.expected_seconds(part, due - {"verdict"}) for part, due in left)
     if total < forecast.LONG:
         return False
-    first = sum(forecast.expected_seconds(task.recording, own & {_DECIDES}) for task, own in left)
+    first = sum(forecast.expected_seconds(part, due & {*DECIDING}) for part, due in left)
     note = f"{tasks[0].recording.name}: the analyses will take roughly {forecast.roughly(total)}."
     if 0 < first < total / 2 and "verdict" in tasks[0].names:
         note += f" The verdict comes first, in roughly {forecast.roughly(first)}."
@@ -92,7 +93,7 @@ def _verdicts_first(tasks: Mapping[str, Analyzer], is_long: bool) -> None:
     if not all("verdict" in task.names for task in tasks.values()):
         return
     for number, task in enumerate(tasks.values(), 1):
-        task.run([_DECIDES, "verdict"])
+        task.run([*DECIDING, "verdict"])
         # The correction needs only the number of tasks, so this verdict is final.
         known = dict(islice(_with_day(tasks).items(), number))
         listener(known, len(tasks) - number, is_long)
@@ -118,8 +119,8 @@ def _with_day(tasks: Mapping[str, Analyzer]) -> dict[str, Results]:
     for entry in day:
         results = runs[entry["name"]]
         if "verdict" in results and results["verdict"].outcome != entry["outcome"]:
-            own = results["verdict"]
-            warned = replace(own, warnings=(entry["statement"], *own.warnings))
+            alone = results["verdict"]
+            warned = replace(alone, warnings=(entry["statement"], *alone.warnings))
             runs[entry["name"]] = replace(results, analyses={**results, "verdict": warned})
     return {run: replace(results, day=day) for run, results in runs.items()}
 
@@ -133,7 +134,7 @@ def task_recordings(recording: Recording, name: str) -> dict[str, Recording]:
         name if number == 1 else f"{prefix}task{number}": replace(
             recording,
             epochs=task.epochs,
-            windows={key: own for key, own in recording.windows.items() if own & task.task},
+            windows={key: time for key, time in recording.windows.items() if time & task.task},
             origins={**recording.origins, "epochs": task.reason},
             day=Day(),
         )

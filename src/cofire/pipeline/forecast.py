@@ -3,31 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
 
+from cofire.analysis.registry import analyses
 from cofire.results.base import Results
 from cofire.runtime.parallel import thread_count
 from cofire.spikes.recording import Recording
 
-
-class Cost(NamedTuple):
-    """Seconds on two cores."""
-
-    per_million_spikes: float = 0.5
-    per_unit_hour: float = 0.001
-    per_thousand_pairs: float = 0.0
-    per_thousand_pair_hours: float = 0.0
-
-
-# Rough. An analysis that is not listed has the default cost. benchmarks/scale.py times each.
-COSTS = {
-    "replayed_assemblies": Cost(per_thousand_pair_hours=0.001),
-    "ising": Cost(per_thousand_pairs=0.5),  # the solver's work hardly depends on the duration
-    "potentiation": Cost(per_thousand_pairs=0.1),
-    "dictionary": Cost(per_million_spikes=5.0),
-    "causal_entropy": Cost(per_million_spikes=1.5),
-    "clustering": Cost(per_million_spikes=2.0),
-}
 LONG = 30.0  # seconds
 
 # Takes the runs of a day that have their verdict, how many more will, and whether the run is long.
@@ -51,11 +32,11 @@ def verdict_listener() -> VerdictListener | None:
 
 def expected_seconds(recording: Recording, names: Iterable[str]) -> float:
     spikes = recording.spikes
-    duration = sum(own.duration for own in recording.epochs.values()) or spikes.support.duration
+    duration = sum(epoch.duration for epoch in recording.epochs.values()) or spikes.support.duration
     share = min(1.0, duration / spikes.support.duration) if spikes.support.duration else 0.0
     hours, kilopairs = duration / 3600, len(spikes) * (len(spikes) - 1) / 2e3
     sizes = (share * len(spikes.times) / 1e6, len(spikes) * hours, kilopairs, kilopairs * hours)
-    costs = (COSTS.get(name, Cost()) for name in names)
+    costs = (analyses()[name].cost for name in names)
     seconds = sum(each * size for cost in costs for each, size in zip(cost, sizes, strict=True))
     # About half of the work is spread over the cores.
     return seconds * (1 + 1 / thread_count()) / 1.5

@@ -1,30 +1,23 @@
 """Keep the analyses of a long run as they finish, so that the same command can go on from there."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, is_dataclass
-from functools import cache, cached_property
-from hashlib import sha256
-from importlib.metadata import version
-from pathlib import Path
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from cofire.analysis.context import Context
 from cofire.nwb.store import kept
-from cofire.pipeline.analyses.analysis import Context
-from cofire.pipeline.notices import tell
-from cofire.results.base import VERSION, Result
+from cofire.pipeline.resume_key import digest, resume_key
+from cofire.results.base import Result
 from cofire.results.display import counted
-from cofire.spikes.intervals import Intervals
+from cofire.runtime.notices import tell
 from cofire.spikes.recording import Recording
 
 # Seconds of finished work that are worth a write: while the run goes on, and when it is stopped.
 WORTH_KEEPING = 30.0
 WORTH_RESCUING = 1.0
-_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "elephant")
 
 
 @dataclass
@@ -38,8 +31,8 @@ class Inputs:
     @cached_property
     def _digest(self) -> str:
         # A raw source gets a new identifier each time it is converted, and no analysis reads it.
-        data = {own.name: getattr(self.recording, own.name) for own in fields(self.recording)}
-        return digest(_program(), {**data, "source": None}, self.config, self.seed)
+        data = {part.name: getattr(self.recording, part.name) for part in fields(self.recording)}
+        return resume_key({**data, "source": None}, self.config, self.seed)
 
     def key(self, name: str, earlier: list[str]) -> str:
         """An analysis also depends on which of those that it uses have run."""
@@ -75,8 +68,11 @@ class Keeper:
     def result(self, inputs: Inputs, context: Context, compute: Callable[[], Result]) -> Result:
         """The kept result of this analysis, or else a new one, which is kept in its turn."""
         name, earlier = context.analysis.name, list(context.results)
-        if self._resumes and (found := self._load(name, inputs.key(name, earlier))) is not None:
-            return found
+        if (
+            self._resumes
+            and (earlier_result := self._load(name, inputs.key(name, earlier))) is not None
+        ):
+            return earlier_result
         start = time.monotonic()
         try:
             result = compute()
@@ -100,21 +96,21 @@ class Keeper:
             tell([note + (skip if failed else "")])
 
     def succeeded(self) -> None:
-        for key in [*self._saved, *(own.key for own in self._waiting if self._resumes)]:
+        for key in [*self._saved, *(done.key for done in self._waiting if self._resumes)]:
             kept.remove(key)
         if self._resumes:
             kept.remove_abandoned()
 
     def _load(self, name: str, key: str) -> Result | None:
         try:
-            found = kept.load(key)
+            earlier_result = kept.load(key)
         except Exception as error:  # whatever is wrong with it, computing it again is the remedy
             tell([f"The kept result of {name} is damaged ({error}), so it is computed again."])
             kept.remove(key)
             return None
-        if found is not None:
+        if earlier_result is not None:
             self._saved.append(key)
-        return found
+        return earlier_result
 
     def _save(self) -> None:
         try:
@@ -143,45 +139,3 @@ def keeping() -> Iterator[Keeper]:
         keeper.stopped(error)
         raise
     keeper.succeeded()
-
-
-def digest(*items: Any) -> str:
-    total = sha256()
-    for piece in _pieces(items):
-        total.update(b"%d:" % len(piece))
-        total.update(piece)
-    return total.hexdigest()[:32]
-
-
-def _pieces(item: Any) -> Iterator[Any]:
-    """Every value in `item`, as bytes."""
-    parts: Any
-    if isinstance(item, np.ndarray) and not item.dtype.hasobject:
-        yield np.ascontiguousarray(item).reshape(-1).view(np.uint8)
-        parts = [item.dtype.str, item.shape]
-    elif isinstance(item, np.ndarray):
-        parts = item.tolist()
-    elif isinstance(item, Intervals):
-        parts = [item.starts, item.stops]
-    elif is_dataclass(item):
-        parts = [getattr(item, own.name) for own in fields(item)]
-    elif isinstance(item, Mapping):
-        parts = list(item.items())
-    elif isinstance(item, list | tuple):
-        parts = item
-    elif hasattr(item, "columns"):  # a DataFrame
-        parts = [item.index.to_numpy(), *((key, own.to_numpy()) for key, own in item.items())]
-    else:
-        yield ascii(item).encode()
-        return
-    yield b"[%d" % len(parts)
-    for part in parts:
-        yield from _pieces(part)
-
-
-@cache
-def _program() -> str:
-    """The code itself counts, since a checkout changes while its version stays."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    code = [sha256(path.read_bytes()).digest() for path in files]
-    return digest(VERSION, code, [version(name) for name in _LIBRARIES], sys.version)

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cofire.results.base import DayEntry
 from cofire.spikes.container import format_ids
 from cofire.spikes.timebase import clock_span
 
 
-def day_heading(day: Sequence[Mapping[str, Any]]) -> str:
+def day_heading(day: Sequence[DayEntry]) -> str:
     return f"The day has {len(day)} tasks; each p-value here is corrected for that number."
 
 
@@ -16,14 +17,14 @@ def task_times(entry: Mapping[str, Any], epoch: str) -> str:
     return clock_span(rows[0][0], rows[-1][1]) + (f" in {len(rows)} parts" * (len(rows) > 1))
 
 
-def recurrences(day: Sequence[Mapping[str, Any]]) -> list[str]:
+def recurrences(day: Sequence[DayEntry]) -> list[str]:
     """Each recurring assembly once, by its cells in the first task that has it."""
     order, lines, told = [entry["name"] for entry in day], [], list[tuple[str, set[int]]]()
     for index, entry in enumerate(day):
         for group in entry["recurring"]:
             cells = set(group["unit_ids"])
             if any(
-                run == entry["name"] and 2 * len(cells & own) >= len(cells) for run, own in told
+                run == entry["name"] and 2 * len(cells & seen) >= len(cells) for run, seen in told
             ):
                 continue
             told += [(run, cells) for run in group["also_in"]]

@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cofire.analysis.section import Panel
 from cofire.report.canvas import drawing, saved
 from cofire.report.catalog import panels_of
 from cofire.report.figure_one.groups import Group, as_analysed, candidates, shown_groups
 from cofire.report.figure_one.tiles import group_panels
 from cofire.report.figure_one.whole import MOST_GROUPS, plotted_groups
 from cofire.report.layout import fit_margins
-from cofire.report.section import Panel
 from cofire.report.style import PANEL_INCHES, WIDE_PANEL_INCHES
 from cofire.results.base import Results
 from cofire.runtime.errors import InputError, suggest
@@ -167,7 +167,9 @@ def _available(result: object, recording: Recording | None) -> list[Panel]:
         if recording is not None
         for panel in group_panels(recording, group)
     ]
-    firsts = [replace(found[0], name=name) for name in result if (found := panels_of(result[name]))]
+    firsts = [
+        replace(panels[0], name=name) for name in result if (panels := panels_of(result[name]))
+    ]
     return of_groups + firsts
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cofire.analysis.section import Panel
 from cofire.report.canvas import many_figures
 from cofire.report.citations import CITATIONS
 from cofire.report.figures import rendered
-from cofire.report.section import Panel
 from cofire.runtime.forked import forked_map
 
 # The SVG of panels that are drawn already, by section and panel.
@@ -32,7 +32,7 @@ def pictures(
     panels: Mapping[str, list[Panel]], ready: Drawn = NONE_DRAWN
 ) -> dict[str, list[Picture]]:
     """Draw the panels of each section."""
-    work = [(section, panel) for section, found in panels.items() for panel in found]
+    work = [(section, panel) for section, listed in panels.items() for panel in listed]
     with many_figures():
         svgs = forked_map(
             lambda job: ready.get((job[0], job[1].name)) or rendered(job[1]), work, "Figures"
@@ -44,7 +44,7 @@ def pictures(
 
 
 def references(keys: Iterable[str]) -> list[str]:
-    return [CITATIONS[key] for key in dict.fromkeys(keys)]
+    return [CITATIONS.get(key, key) for key in dict.fromkeys(keys)]
 
 
 def render(template: str, **content: Any) -> str:

@@ -8,7 +8,7 @@ from cofire.spikes.intervals import Intervals
 
 def time_methods(intervals: Mapping[str, Intervals]) -> str:
     """How much of each epoch was used, which is less than all where only NREM or trials count."""
-    lengths = ", ".join(f"{own.duration:.0f} s of {name}" for name, own in intervals.items())
+    lengths = ", ".join(f"{time.duration:.0f} s of {name}" for name, time in intervals.items())
     return f" The analysed time was {lengths}."
 
 

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from cofire.analysis.section import Panel
 from cofire.measures.depth.results import DIFFERENCES
+from cofire.measures.verdict import quotations
 from cofire.report.figure_one.groups import Group, candidates, shown_groups
 from cofire.report.figure_one.whole import MOST_DRAWN, MOST_GROUPS, lettered_tiles, rendered_tile
 from cofire.report.html import NONE_DRAWN, Drawn, Picture, embedded
-from cofire.report.section import Panel
 from cofire.results.base import Results
 from cofire.runtime.progress import track
 from cofire.spikes.recording import Recording
@@ -27,17 +28,15 @@ class Opening:
     @property
     def legend(self) -> list[Panel]:
         """Each kind of tile once."""
-        return [*{tile.panel.name: tile.panel for _, own in self.plates for tile in own}.values()]
+        return [*{tile.panel.name: tile.panel for _, row in self.plates for tile in row}.values()]
 
 
 def opening(recording: Recording, results: Results, ready: Drawn = NONE_DRAWN) -> Opening:
     headline, remarks, further = "", [], list[str]()
     if "verdict" in results.analyses:
         verdict = results["verdict"]
-        headline, *further = verdict.summary().split("\n")
-        further = further[len(verdict.assemblies or ()) :]  # the table has those lines
-        headline, stop, rest = headline.partition(". ")
-        headline, remarks = headline + stop.strip(), [rest]
+        headline, *remarks = verdict.sentences or [verdict.statement]
+        further = quotations(verdict)
         depth = results["sleep_depth"].outcome if "sleep_depth" in results.analyses else ""
         if verdict.assemblies and depth in DIFFERENCES:
             remarks.append(f"The test allows for the depth of sleep: {DIFFERENCES[depth]}.")

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from cofire.analysis.section import Panel, Section
 from cofire.report import day
-from cofire.report.catalog import panels_of, sections
+from cofire.report.catalog import panels_of, section_of
 from cofire.report.findings import finding
 from cofire.report.html import NONE_DRAWN, Drawn, Picture, pictures, references, render
 from cofire.report.opening import opening
 from cofire.report.quality import quality_table
-from cofire.report.section import Panel
 from cofire.report.sections.annotations import check_panels
 from cofire.report.text import recording_rows
 from cofire.results.base import Result, Results
@@ -55,20 +55,20 @@ def recording_page(
     ready: Drawn = NONE_DRAWN,
 ) -> str:
     """The whole page. `notes` are the file's own, where conversion leaves its notices."""
-    used = {name: sections()[name] for name in results}
+    used = {name: section_of(name) for name in results}
     panels, first = (
         panels_by_section(recording, results, checks),
         opening(recording, results, ready),
     )
-    plain = {name: [own for own in found if not own.repeat] for name, found in panels.items()}
+    plain = {name: [p for p in listed if not p.repeat] for name, listed in panels.items()}
     room = _MOST_FIGURE_BYTES - sum(len(tile.uri) for _, tiles in first.plates for tile in tiles)
-    drawn = _within(pictures(plain, ready), room)
+    drawn = _within(pictures(plain, ready), used, room)
     return render(
         "recording.html",
         results=results,
-        sections=sections(),
+        sections=used,
         pictures=drawn,
-        n_left_off={name: len(found) - len(drawn[name]) for name, found in panels.items()},
+        n_left_off={name: len(listed) - len(drawn[name]) for name, listed in panels.items()},
         opening=first,
         quality=quality_table(recording, results),
         notes=notes.splitlines(),
@@ -88,16 +88,17 @@ def recording_page(
     )
 
 
-def _within(drawn: dict[str, list[Picture]], room: int) -> dict[str, list[Picture]]:
+def _within(
+    drawn: dict[str, list[Picture]], sections: Mapping[str, Section], room: int
+) -> dict[str, list[Picture]]:
     """Without the largest folded figures of the analyses, until the rest fit into `room` bytes."""
     folded = [
         (name, picture)
-        for name, section in sections().items()
-        if name in drawn
+        for name, section in sections.items()
         for picture in _open_and_folded(drawn[name], section.main_panels)[1]
     ]
-    kept = {name: list(own) for name, own in drawn.items()}
-    excess = sum(len(picture.uri) for own in drawn.values() for picture in own) - room
+    kept = {name: list(listed) for name, listed in drawn.items()}
+    excess = sum(len(picture.uri) for listed in drawn.values() for picture in listed) - room
     for name, picture in sorted(folded, key=lambda item: -len(item[1].uri)):
         if excess > 0:
             kept[name].remove(picture)

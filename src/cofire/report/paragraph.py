@@ -1,6 +1,6 @@
 """The report's methods as plain text."""
 
-from cofire.report.catalog import sections
+from cofire.report.catalog import section_of
 from cofire.report.html import references
 from cofire.results.base import Results
 from cofire.runtime.errors import InputError
@@ -32,9 +32,9 @@ def methods_paragraph(results: Results) -> str:
             f"methods_paragraph takes what analyze returns, not a {type(results).__name__}. Of a "
             "Run, give its results."
         )
-    used = {name: sections()[name] for name in results if name in sections()}
+    used = {name: section_of(name) for name in results}
     seed = f" (seed {results.settings['seed']})" if "seed" in results.settings else ""
     sentences = [f"The recording was analysed with cofire {results.version}{seed}."]
     sentences += [section.methods(results[name]) for name, section in used.items()]
     cited = references(key for section in used.values() for key in section.citations)
-    return "\n\n".join(filter(None, [" ".join(sentences), "\n".join(cited)]))
+    return "\n\n".join(filter(None, [" ".join(filter(None, sentences)), "\n".join(cited)]))

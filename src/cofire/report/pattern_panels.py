@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, panels
 from cofire.measures.reactivation.results import (
     ActivationEvents,
     IcaAssemblies,
@@ -12,8 +13,6 @@ from cofire.measures.reactivation.results import (
     RippleReactivation,
 )
 from cofire.report.epoch_axes import draw_courses, lay_out, without_gaps
-from cofire.report.panels import panels
-from cofire.report.section import Panel
 from cofire.report.style import EPOCH_COLORS, INK, label_units, legend_above, mark_members
 
 _MOST_COURSES = 3

@@ -17,13 +17,12 @@ from cofire.report.text import (
 from cofire.results.base import Results
 from cofire.results.display import counted, number
 from cofire.runtime.errors import printable
+from cofire.runtime.notices import Notice
 
 LINES = 30
 _FRAME = 7  # the lines that part the blocks, tell of the rest and name the files
 _MOST_ASSEMBLIES = 3
 _MOST_RECORDING_WARNINGS = 3
-# A notice that points here asks for a description of the session, which no result depends on.
-_ABOUT_METADATA = "metadata file"
 
 
 @dataclass(frozen=True)
@@ -36,23 +35,23 @@ class Screen:
     unsaid: str
 
 
-def screen(results: Results, later: Mapping[str, Results], notes: Sequence[str]) -> Screen:
+def screen(results: Results, later: Mapping[str, Results], notes: Sequence[Notice]) -> Screen:
     """`later` are the day's further runs, and `notes` the notices of conversion."""
     facts = dict(recording_rows(results.recording, brief=True))
     about = f"Recording {results.recording['name']}: {facts['holds']}"
     verdict = day_text(results) or _verdict(results)
     if later or "verdict" not in results.analyses or not results["verdict"].chosen:
         about += f"\n  epochs: {facts['epochs']}"
-    lines = [(name, finding(own)) for name, own in results.items() if name != "verdict"]
+    lines = [(name, finding(name, result)) for name, result in results.items() if name != "verdict"]
     title = f"Results of the run {results.day[0]['name']}" if later else "Results"
     findings = "\n".join(filter(None, [about, block(title, lines)]))
 
     sources = _bearing_on_verdict(results, later)
     bearing = [f"warning: {source}{text}" for text, source in sources.items()]
     unsaid = [
-        f"warning: {text}"
-        for text in day_warnings(results, later)
-        if not text.endswith((*sources,))
+        f"warning: {warning}"
+        for warning in day_warnings(results, later)
+        if warning.text not in sources
     ]
     room = LINES - _FRAME - _height(verdict, findings, *bearing)
 
@@ -62,8 +61,8 @@ def screen(results: Results, later: Mapping[str, Results], notes: Sequence[str])
         skipped = block(heading, [("", ", ".join(results.skipped))])
     room -= _height(skipped)
 
-    told = [f"note: {text}" for text in notes]
-    offered = [line for line in told if _ABOUT_METADATA not in line]
+    told = {f"note: {notice}": notice for notice in notes}
+    offered = [line for line, notice in told.items() if not notice.is_descriptive]
     if "verdict" not in results.analyses:  # then every warning bears on the answer
         offered = unsaid + offered
     alerts = list(bearing)
@@ -75,8 +74,8 @@ def screen(results: Results, later: Mapping[str, Results], notes: Sequence[str])
         "warning": [line for line in unsaid if line not in alerts],
         "note": [line for line in told if line not in alerts],
     }
-    counts = ", ".join(counted(len(own), f"more {noun}") for noun, own in left.items() if own)
-    if any("placeholder" in line for line in left["note"]):
+    counts = ", ".join(counted(len(rest), f"more {noun}") for noun, rest in left.items() if rest)
+    if any(told[line].is_placeholder for line in left["note"]):
         counts += " (placeholders among them)"
     findings = "\n".join(filter(None, [findings, skipped]))
     return Screen(printable(verdict), alerts, printable(findings), counts)
@@ -87,23 +86,27 @@ def _verdict(results: Results) -> str:
         return verdict_text(results)
     verdict = results["verdict"]
     named = enumerate((verdict.assemblies or ())[:_MOST_ASSEMBLIES], 1)
-    lines = [verdict.statement, *(_assembly(place, own) for place, own in named), verdict.chosen]
+    lines = [
+        verdict.statement,
+        *(_assembly(place, assembly) for place, assembly in named),
+        verdict.chosen,
+    ]
     return block("Verdict", [("", line) for line in lines if line])
 
 
-def _assembly(place: int, own: ReplayedAssembly) -> str:
-    low, high = map(number, own.effect_interval)
-    gain = f"{number(own.effect)} {EFFECT_UNIT} (95% interval {low} to {high})"
+def _assembly(place: int, assembly: ReplayedAssembly) -> str:
+    low, high = map(number, assembly.effect_interval)
+    gain = f"{number(assembly.effect)} {EFFECT_UNIT} (95% interval {low} to {high})"
     return f"Assembly {place} gains {gain}."
 
 
 def _bearing_on_verdict(results: Results, later: Mapping[str, Results]) -> dict[str, str]:
     """Each warning, and the later run that it concerns, if it concerns none before."""
-    found = dict.fromkeys(results.warnings[:_MOST_RECORDING_WARNINGS], "")
+    sources = dict.fromkeys(results.warnings[:_MOST_RECORDING_WARNINGS], "")
     for name, run in {"": results, **later}.items():
         for text in run["verdict"].warnings if "verdict" in run.analyses else ():
-            found.setdefault(text, name and f"{name}: ")
-    return found
+            sources.setdefault(text, name and f"{name}: ")
+    return sources
 
 
 def _height(*texts: str) -> int:

@@ -11,13 +11,13 @@ from functools import lru_cache
 import numpy as np
 from matplotlib.figure import Figure
 
+from cofire.analysis.section import Panel
 from cofire.nwb.files.objects import Image
 from cofire.report.canvas import drawing, many_figures, saved
 from cofire.report.catalog import panels_of
 from cofire.report.figure_one.groups import Group, as_analysed, shown_groups
 from cofire.report.figure_one.whole import MOST_DRAWN, TILE_DPI, lettered_tiles, tile_figure
 from cofire.report.figures import PANEL_DPI, panel_figure
-from cofire.report.section import Panel
 from cofire.results.base import Results
 from cofire.runtime.forked import forked_map
 from cofire.spikes.recording import Recording

@@ -2,16 +2,27 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from cofire.report.day import day_heading, recurrences, task_times
-from cofire.results.base import Results
+from cofire.results.base import DayEntry, Results
 from cofire.results.display import counted
 from cofire.results.export import all_warnings
 from cofire.runtime.errors import printable
 from cofire.spikes.timebase import clock_span
 
 WIDTH = 100
+
+
+class RunWarning(NamedTuple):
+    """A warning, with the `analyses` that it concerns and the later `run` that it comes from."""
+
+    text: str
+    analyses: tuple[str, ...] = ()
+    run: str = ""
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, [self.run, ", ".join(self.analyses), self.text]))
 
 
 def results_text(results: Results, brief: bool = False) -> str:
@@ -24,7 +35,7 @@ def results_text(results: Results, brief: bool = False) -> str:
         block(f"Recording {results.recording['name']}", recording_rows(results.recording, brief)),
         block("Results", lines.items()),
         block("Skipped" if results.analyses else "Cannot run", skipped_rows(results.skipped)),
-        block("Warnings", [] if brief else [("-", text) for text in run_warnings(results)]),
+        block("Warnings", [] if brief else [("-", str(line)) for line in run_warnings(results)]),
     ]
     return printable("\n\n".join(filter(None, blocks)))
 
@@ -45,37 +56,37 @@ def choices_text(commands: Sequence[str]) -> str:
     return "\n  ".join([lead, *commands])
 
 
-def _day_rows(day: Sequence[Mapping[str, Any]]) -> list[tuple[str, str]]:
+def _day_rows(day: Sequence[DayEntry]) -> list[tuple[str, str]]:
     if len(day) < 2:
         return []
-    rows = [(own["name"], f"Task {task_times(own, 'task')}. {own['statement']}") for own in day]
+    rows = [(task["name"], f"Task {task_times(task, 'task')}. {task['statement']}") for task in day]
     return rows + [("recurring", line) for line in recurrences(day)]
 
 
 def _which_task(results: Results) -> str:
     task = results.recording["epochs"].get("task")
-    own = [entry["name"] for entry in results.day if entry["task"] == task]
-    return f" of the run {own[0]}, for that task alone" if own and len(results.day) > 1 else ""
+    names = [entry["name"] for entry in results.day if entry["task"] == task]
+    return f" of the run {names[0]}, for that task alone" if names and len(results.day) > 1 else ""
 
 
-def run_warnings(results: Results) -> list[str]:
+def run_warnings(results: Results) -> list[RunWarning]:
     """Every warning of a run once, with the analyses that it concerns."""
     sources: dict[str, list[str]] = {}
     for name, result in results.items():
         for text in all_warnings(result):
             sources.setdefault(text, []).append(name)
-    found = [f"{', '.join(names)}: {text}" for text, names in sources.items()]
-    return [*results.warnings, *found]
+    of_analyses = (RunWarning(text, tuple(names)) for text, names in sources.items())
+    return [*map(RunWarning, results.warnings), *of_analyses]
 
 
-def day_warnings(results: Results, later: Mapping[str, Results]) -> list[str]:
+def day_warnings(results: Results, later: Mapping[str, Results]) -> list[RunWarning]:
     """Those of the first run, and then what the day's later runs add."""
-    own = run_warnings(results)
-    return own + [
-        f"{name}: {warning}"
+    first = run_warnings(results)
+    return first + [
+        warning._replace(run=name)
         for name, run in later.items()
         for warning in run_warnings(run)
-        if warning not in own
+        if warning not in first
     ]
 
 

@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, panels
 from cofire.measures.couplings.results import IsingValidation, flagged
-from cofire.report.panels import panels
-from cofire.report.section import Panel
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, legend_above, log_ticks
 from cofire.results.base import Result
 

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, panels
 from cofire.measures.dictionary.isi_change import IsiChange
 from cofire.measures.dictionary.results import (
     SEGMENTS,
@@ -14,8 +15,6 @@ from cofire.measures.dictionary.results import (
     WordLocations,
 )
 from cofire.measures.dictionary.y_maze import YMaze
-from cofire.report.panels import panels
-from cofire.report.section import Panel
 from cofire.report.style import (
     CATEGORY_COLORS,
     CHANCE,

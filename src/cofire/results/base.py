@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypedDict
 
 import numpy as np
 
@@ -53,11 +54,21 @@ class Result:
     warnings: tuple[str, ...] = ()
     version: str = VERSION
 
-    def __init_subclass__(cls, *, kind: str) -> None:
+    def __init_subclass__(cls, *, kind: str = "") -> None:
+        if not kind:
+            if UnknownResult not in cls.__bases__:
+                raise TypeError(f"{cls.__name__} needs a kind, as in (Result, kind='rates')")
+            return
         if RESULT_TYPES.setdefault(kind, cls).__qualname__ != cls.__qualname__:
             raise TypeError(f"{cls.__name__} reuses the result kind {kind!r}")
         cls._kind = kind
         cls.__doc__ = with_attributes(cls, cls.__mro__[1])
+
+    def __post_init__(self) -> None:
+        # Code names an outcome or a reason by its enum. Users get the plain text, as from a file.
+        for name, content in vars(self).items():
+            if isinstance(content, StrEnum):
+                object.__setattr__(self, name, content.value)
 
     def summary(self) -> str:
         """Put the finding into words.
@@ -107,6 +118,25 @@ class Result:
         return display.as_html(self)
 
 
+class UnknownResult(Result, kind="unknown"):
+    """A result that was read from a file without the package that computed it."""
+
+
+class DayEntry(TypedDict):
+    """One task of a day; see `Results.day`."""
+
+    name: str
+    pre: list[list[float]]
+    task: list[list[float]]
+    post: list[list[float]]
+    reason: str
+    outcome: str | None
+    statement: str
+    p_value: float | None
+    assemblies: list[list[int]]
+    recurring: list[dict[str, Any]]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Results(Mapping[str, Result]):
     """The results of one run by analysis name, as in ``results["ising"]``.
@@ -138,7 +168,7 @@ class Results(Mapping[str, Result]):
     settings: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     version: str = VERSION
-    day: tuple[Mapping[str, Any], ...] = ()
+    day: tuple[DayEntry, ...] = ()
 
     def _named(self, name: str) -> Result:
         if name in self.skipped:

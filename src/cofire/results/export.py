@@ -74,11 +74,11 @@ def to_tables(root: Any) -> "dict[str, pd.DataFrame]":
     return {
         prefix + name: pd.DataFrame(columns)
         for prefix, result in walk(root)
-        for name, columns in _own_tables(result).items()
+        for name, columns in _direct_tables(result).items()
     }
 
 
-def _own_tables(result: Any) -> dict[str, dict[str, Any]]:
+def _direct_tables(result: Any) -> dict[str, dict[str, Any]]:
     tables: dict[str, dict[str, Any]] = {}
     ids = result.unit_ids
     for name, declared, content in members(result, Kind.VALUE):

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import cofire
+from cofire.analysis.context import Analysis
 from cofire.pipeline.analyses import catalog
-from cofire.pipeline.analyses.analysis import Analysis
 from cofire.report.catalog import sections
 from cofire.results.base import RESULT_TYPES
 

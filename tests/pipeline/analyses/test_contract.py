@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from nwbinspector import Importance, inspect_nwbfile_object
 
 import cofire
-from cofire.pipeline.analyses.catalog import analyses
+from cofire.analysis.registry import analyses
 from cofire.report.catalog import sections
 from cofire.report.citations import CITATIONS
 from cofire.results.export import walk

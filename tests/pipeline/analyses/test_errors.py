@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import cofire
-from cofire.pipeline.analyses.analysis import OptionError
-from cofire.pipeline.analyses.catalog import analyses
+from cofire.analysis.context import OptionError
+from cofire.analysis.registry import analyses
 from cofire.pipeline.configuration.config import resolve_config
 from cofire.runtime.checks import require_between, require_whole
 from cofire.runtime.errors import InputError, InsufficientDataError

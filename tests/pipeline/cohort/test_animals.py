@@ -4,7 +4,7 @@ from pynwb.file import Subject
 
 import cofire
 from cofire.pipeline.cohort.animals import given_animals
-from cofire.pipeline.notices import collected
+from cofire.runtime.notices import collected
 
 NAMED = {"007": "/data/007.nwb", "day2": "/data/day2.nwb"}
 

@@ -4,7 +4,7 @@ from functools import reduce
 import pytest
 
 import cofire
-from cofire.pipeline.analyses.catalog import analyses
+from cofire.analysis.registry import analyses
 from cofire.pipeline.configuration.config import resolve_config
 from cofire.runtime.errors import InputError, UnsuitableOptionError
 from cofire_converters import ConversionError

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy  # its subpackages load when they are first used
 
+from cofire.measures.day import for_tasks
 from cofire.measures.replayed_assemblies.results import EFFECT_UNIT
 from cofire.results.display import counted, number
 
@@ -25,8 +26,8 @@ def samples(table: pd.DataFrame, per: str) -> pd.DataFrame:
     days = judged.groupby(list(dict.fromkeys([per, "recording"])))[_MEANS].mean()
     means, groups = days.groupby(level=per).mean(), judged.groupby(per)
     least = judged["verdict_p"].where(judged["n_assemblies"] > 0, 1.0).groupby(judged[per]).min()
-    p_values = (least * groups.size()).clip(upper=1)
-    found = {
+    p_values = least.combine(groups.size(), for_tasks)
+    columns = {
         "n_recordings": groups["recording"].nunique(),
         "n_tasks": groups.size(),
         "n_assemblies": groups["n_assemblies"].sum().astype(int),
@@ -35,19 +36,19 @@ def samples(table: pd.DataFrame, per: str) -> pd.DataFrame:
         "candidate_effect": means["candidate_effect"],
         "replayed_effect": means["replayed_effect"],
     }
-    return pd.DataFrame(found).rename_axis(per).reset_index()
+    return pd.DataFrame(columns).rename_axis(per).reset_index()
 
 
 def pool(table: pd.DataFrame, per: str) -> pd.DataFrame:
     """Each recording or animal counts once. Their spread, not their own errors, gives intervals."""
-    own, rows = samples(table, per), []
-    if n := len(own):
-        n_with = int(own["has_assembly"].sum())
+    counted_once, rows = samples(table, per), []
+    if n := len(counted_once):
+        n_with = int(counted_once["has_assembly"].sum())
         interval = scipy.stats.binomtest(n_with, n).proportion_ci()
         chance = scipy.stats.binom.sf(n_with - 1, n, ALPHA)
         rows.append(("share_with_assembly", per, n, n_with / n, *interval, chance))
     for name in ("assemblies_per_task", "candidate_effect", "replayed_effect"):
-        if len(values := own[name].dropna()):
+        if len(values := counted_once[name].dropna()):
             # Assemblies that were chosen for a large effect allow no interval that holds.
             rest = _t_test(values) if name == "candidate_effect" else (np.nan,) * 3
             rows.append((name, per, len(values), values.mean(), *rest))
@@ -68,19 +69,19 @@ def statements(table: pd.DataFrame, pooled: pd.DataFrame) -> Iterator[str]:
             f"Replayed assemblies: {counts.sum()}, in {(counts > 0).sum()} of "
             f"{counted(len(counts), 'task')} that could be judged."
         )
-    if "share_with_assembly" in rows.index and (own := rows.loc["share_with_assembly"])["n"] > 1:
+    if "share_with_assembly" in rows.index and (row := rows.loc["share_with_assembly"])["n"] > 1:
         yield (
-            f"{round(own['estimate'] * own['n'])} of {counted(own['n'], own['per'])} have one, "
-            f"allowing for each one's number of tasks (95% interval {own['low']:.0%} to "
-            f"{own['high']:.0%}; against {ALPHA:.0%} by chance, p = {number(own['p'])})."
+            f"{round(row['estimate'] * row['n'])} of {counted(row['n'], row['per'])} have one, "
+            f"allowing for each one's number of tasks (95% interval {row['low']:.0%} to "
+            f"{row['high']:.0%}; against {ALPHA:.0%} by chance, p = {number(row['p'])})."
         )
     if "candidate_effect" in rows.index:
-        own = rows.loc["candidate_effect"]
-        interval = f"95% interval {number(own['low'])} to {number(own['high'])}"
-        sure = "no interval" if np.isnan(own["p"]) else f"{interval}, p = {number(own['p'])}"
+        row = rows.loc["candidate_effect"]
+        interval = f"95% interval {number(row['low'])} to {number(row['high'])}"
+        sure = "no interval" if np.isnan(row["p"]) else f"{interval}, p = {number(row['p'])}"
         yield (
-            f"Pooled effect of all groups of the task, replayed or not: {number(own['estimate'])} "
-            f"extra {EFFECT_UNIT} ({counted(own['n'], own['per'])}; {sure})."
+            f"Pooled effect of all groups of the task, replayed or not: {number(row['estimate'])} "
+            f"extra {EFFECT_UNIT} ({counted(row['n'], row['per'])}; {sure})."
         )
     if "replayed_effect" in rows.index:
         yield (

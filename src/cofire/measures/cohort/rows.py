@@ -1,67 +1,36 @@
 """What a cohort keeps of each recording's results."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from cofire.analysis.declaration import Column
+from cofire.analysis.registry import VERDICT, analyses
 from cofire.measures.couplings.changes import Couplings
 from cofire.measures.couplings.potentiation import epoch_couplings
-from cofire.measures.dictionary.results import headline_row
-from cofire.results.base import Results
+from cofire.measures.replayed_assemblies.results import Reason
+from cofire.measures.verdict import Outcome
+from cofire.results.base import DayEntry, Results
 
-# The columns of the cohort's table, and where each stands in the results.
-_COLUMNS = {
-    "verdict": "verdict.outcome",
-    "verdict_p": "verdict.p_value",
-    "cells": "verdict.group",
-    "converged": "ising.converged",
-    "pot": "potentiation.pot",
-    "pot_swapped": "potentiation.pot_swapped",
-    "pot_p": "potentiation.p_value",
-    "adj": "potentiation.adj",
-    "adj_swapped": "potentiation.adj_swapped",
-    "adj_p": "potentiation.test.adj_p_value",
-    "group": "potentiation.group",
-    "group_pot": "potentiation.group_pot",
-    "coa_score": "coactivation.delta_log_max",
-    "coa_p": "coactivation.p_value",
-    "ripple_z_fast": "ripple_response.z_fast",
-    "ripple_z_slow": "ripple_response.z_slow",
-    "ripple_fast_p": "ripple_response.p_fast",
-    "ripple_slow_p": "ripple_response.p_slow",
-    "ar_fast": "ripple_response.ar_fast",
-    "ar_slow": "ripple_response.ar_slow",
-    "n_components": "reactivation.n_significant",
-    "replay_pre": "reactivation.total_replay.pre",
-    "replay_post": "reactivation.total_replay.post",
-    "ev": "reactivation.explained_variance.ev",
-    "rev": "reactivation.explained_variance.rev",
-    "replay_p": "reactivation.p_value",
-    "convergence_p": "dictionary.p_value",
-    "coupling_pre_task": "population_coupling.correlations.pre_task",
-    "coupling_task_post": "population_coupling.correlations.task_post",
-    "coupling_pre_post": "population_coupling.correlations.pre_post",
-    "label": "behavior.label",
-    "stage": "behavior.stage",
-    "learning_trial": "behavior.learning_trial",
-    "sleep_depth": "sleep_depth.outcome",
-    "coa_too_few_events": "coactivation.too_few_events",
-}
 # The tests measure depth for themselves where that analysis did not run.
 _DEPTH_OF_TESTS = ("potentiation.test.sleep_depth", "reactivation.test.sleep_depth")
-COLUMNS = (
-    *("n_units", "n_ising_units", *_COLUMNS, "convergence", "corrected_convergence", "skipped"),
-    *("n_assemblies", "n_candidates", "candidate_effect", "replayed_effect"),
-)
+# The columns that rest on several analyses, or on the day's other tasks.
+_JOINT_COLUMNS = {
+    "skipped": "object",
+    "n_assemblies": "Int64",
+    "n_candidates": "Int64",
+    "candidate_effect": "float",
+    "replayed_effect": "float",
+}
 ASSEMBLY_COLUMNS = (
     *("cells", "n_cells", "replayed", "reason", "pooled", "timescale", "p"),
     *("effect", "effect_low", "effect_high", "planned_effect"),
 )
 # These are decided before the gain is looked at, so leaving them out does not select for it.
-_NOT_POOLED = ("pair", "shared_spikes", "one_tetrode", "most_units")
+_NOT_POOLED = (Reason.PAIR, Reason.SHARED_SPIKES, Reason.ONE_TETRODE, Reason.MOST_UNITS)
 
 
 @dataclass(frozen=True)
@@ -82,31 +51,42 @@ class Row:
     animal: str | None = None
 
 
+def declared_columns() -> dict[str, tuple[str, Column]]:
+    """Each analysis's columns with its name, the verdict's first."""
+    return {
+        key: (name, Column(column) if isinstance(column, str) else column)
+        for name in dict.fromkeys([VERDICT, *analyses()])
+        for key, column in analyses()[name].columns.items()
+    }
+
+
+def column_types() -> dict[str, str]:
+    declared = {key: column.dtype for key, (_, column) in declared_columns().items()}
+    return {"n_units": "Int64", **declared, **_JOINT_COLUMNS}
+
+
 def row_of_day(runs: Mapping[str, Results]) -> Row:
     """The rows of a recording's runs, with the verdicts corrected for their number."""
     day = {entry["name"]: entry for entry in next(iter(runs.values())).day if len(runs) > 1}
-    rows = {name: replace(row_of(own, day.get(name)), run=name) for name, own in runs.items()}
+    rows = {name: replace(row_of(run, day.get(name)), run=name) for name, run in runs.items()}
     first, *later = rows.values()
     return replace(first, later=tuple(later))
 
 
-def row_of(results: Results, in_day: Mapping[str, Any] | None = None) -> Row:
-    values = {name: _look_up(results, path) for name, path in _COLUMNS.items()}
+def row_of(results: Results, in_day: DayEntry | None = None) -> Row:
+    values = {
+        key: _cell(results.analyses.get(name), column.value)
+        for key, (name, column) in declared_columns().items()
+    }
     values |= {"n_units": results.recording["n_units"], "skipped": " ".join(results.skipped)}
     for path in _DEPTH_OF_TESTS:
-        values["sleep_depth"] = values["sleep_depth"] or _look_up(results, path)
-    found: Any = results.analyses
+        values["sleep_depth"] = values["sleep_depth"] or _cell(results.analyses, path)
+    done: Any = results.analyses
     by_bin_size = {}
     couplings: tuple[Couplings, ...] = ()
-    if "ising" in found:
-        values["n_ising_units"] = len(found["ising"].unit_ids)
-    if "potentiation" in found and found["ising"].converged:
-        couplings = tuple(epoch.pairs() for epoch in epoch_couplings(found["ising"].models))
-    if words := found.get("dictionary"):
-        headline = headline_row(words.bin_sizes)
-        values["convergence"] = float(words.convergence[headline])
-    if words and words.test:
-        values["corrected_convergence"] = float(words.test.corrected_convergence[headline])
+    if "potentiation" in done and done["ising"].converged:
+        couplings = tuple(epoch.pairs() for epoch in epoch_couplings(done["ising"].models))
+    if (words := done.get("dictionary")) and words.test:
         by_bin_size = {
             "bin_size": words.bin_sizes,
             "convergence": words.convergence,
@@ -114,13 +94,13 @@ def row_of(results: Results, in_day: Mapping[str, Any] | None = None) -> Row:
             "p": words.test.p_values,
         }
     assemblies: tuple[dict[str, Any], ...] = ()
-    if values["verdict"] not in (None, "too_little_data"):
-        passing = in_day["assemblies"] if in_day else _named_by(found["verdict"])
+    if values["verdict"] not in (None, Outcome.TOO_LITTLE_DATA):
+        passing = in_day["assemblies"] if in_day else _named_by(done["verdict"])
         values["n_assemblies"] = len(passing)
-        if "replayed_assemblies" in found:
+        if "replayed_assemblies" in done:
             assemblies = tuple(
-                _assembly(own, own.replayed and own.unit_ids.tolist() in passing)
-                for own in found["replayed_assemblies"].assemblies
+                _assembly(group, group.replayed and group.unit_ids.tolist() in passing)
+                for group in done["replayed_assemblies"].assemblies
             )
             values |= _effects(assemblies)
     if in_day:
@@ -130,29 +110,29 @@ def row_of(results: Results, in_day: Mapping[str, Any] | None = None) -> Row:
 
 def _named_by(verdict: Any) -> list[list[int]]:
     if verdict.assemblies is None:  # the first release named one group, and gave no effect
-        return [verdict.group.tolist()] if verdict.outcome == "assembly" else []
-    return [own.unit_ids.tolist() for own in verdict.assemblies]
+        return [verdict.group.tolist()] if verdict.outcome == Outcome.ASSEMBLY else []
+    return [group.unit_ids.tolist() for group in verdict.assemblies]
 
 
-def _assembly(own: Any, replayed: bool) -> dict[str, Any]:
+def _assembly(group: Any, replayed: bool) -> dict[str, Any]:
     return {
-        "cells": " ".join(map(str, own.unit_ids)),
-        "n_cells": len(own.unit_ids),
+        "cells": " ".join(map(str, group.unit_ids)),
+        "n_cells": len(group.unit_ids),
         "replayed": replayed,
-        "reason": "" if replayed else own.reason or "not_significant",
-        "pooled": own.reason not in _NOT_POOLED,
-        "timescale": own.timescale,
-        "p": own.p_value,
-        "effect": own.effect,
-        "effect_low": own.effect_interval[0],
-        "effect_high": own.effect_interval[1],
-        "planned_effect": own.planned_effect,
+        "reason": "" if replayed else group.reason or Reason.NOT_SIGNIFICANT.value,
+        "pooled": group.reason not in _NOT_POOLED,
+        "timescale": group.timescale,
+        "p": group.p_value,
+        "effect": group.effect,
+        "effect_low": group.effect_interval[0],
+        "effect_high": group.effect_interval[1],
+        "planned_effect": group.planned_effect,
     }
 
 
 def _effects(assemblies: tuple[dict[str, Any], ...]) -> dict[str, Any]:
-    candidates = [own["planned_effect"] for own in assemblies if own["pooled"]]
-    replayed = [own["effect"] for own in assemblies if own["replayed"]]
+    candidates = [group["planned_effect"] for group in assemblies if group["pooled"]]
+    replayed = [group["effect"] for group in assemblies if group["replayed"]]
     return {
         "n_candidates": len(candidates),
         "candidate_effect": np.mean(candidates) if candidates else None,
@@ -160,11 +140,13 @@ def _effects(assemblies: tuple[dict[str, Any], ...]) -> dict[str, Any]:
     }
 
 
-def _look_up(results: Results, path: str) -> Any:
+def _cell(result: Any, place: str | Callable[[Any], Any]) -> Any:
     def step(item: Any, key: str) -> Any:
         if item is None:
             return None
         return item.get(key) if hasattr(item, "get") else getattr(item, key)
 
-    found = reduce(step, path.split("."), results.analyses)
-    return " ".join(map(str, found)) if isinstance(found, np.ndarray) else found
+    if result is None:
+        return None
+    cell = place(result) if callable(place) else reduce(step, place.split("."), result)
+    return " ".join(map(str, cell)) if isinstance(cell, np.ndarray) else cell

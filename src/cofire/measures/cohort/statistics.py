@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import scipy  # its subpackages load when they are first used
 
+from cofire.analysis.registry import with_needs
 from cofire.measures.cohort.assemblies import about_animals, pool, samples, statements
-from cofire.measures.cohort.rows import ASSEMBLY_COLUMNS, COLUMNS, Row
+from cofire.measures.cohort.rows import ASSEMBLY_COLUMNS, Row, column_types, declared_columns
 from cofire.measures.couplings.changes import (
     CLASS_NAMES,
     Couplings,
@@ -19,19 +20,9 @@ from cofire.measures.couplings.changes import (
     mismatched_null,
 )
 from cofire.measures.depth.results import DIFFERENCES
+from cofire.measures.verdict import Outcome
 from cofire.stats.corrections import benjamini_hochberg
 
-_TEXT = ("verdict", "cells", "converged", "group", "label", "stage", "skipped")
-_CAUTIONS = ("sleep_depth", "coa_too_few_events")
-_COUNTS = (
-    "n_units",
-    "n_ising_units",
-    "n_components",
-    "learning_trial",
-    "n_assemblies",
-    "n_candidates",
-)
-_WITHOUT_FITS = ("replay_p", "convergence_p")
 _TEST_COLUMNS = ["measure", "recordings", "bin_size", "test", "n", "estimate", "p"]
 
 
@@ -92,12 +83,12 @@ class Cohort:
         table = table.assign(recording=row_names(table))
         if len(outcomes := table["verdict"].value_counts().sort_index()):
             counts = ", ".join(f"{n} {name.replace('_', ' ')}" for name, n in outcomes.items())
-            found = table["recording"][
-                (table["verdict"] == "assembly") & (table["verdict_q"] <= 0.05)
+            named = table["recording"][
+                (table["verdict"] == Outcome.ASSEMBLY) & (table["verdict_q"] <= 0.05)
             ]
             lines.append(f"Verdicts: {counts}.")
             lines.append(
-                f"Assemblies at a false discovery rate of 5%: {', '.join(found) or 'none'}."
+                f"Assemblies at a false discovery rate of 5%: {', '.join(named) or 'none'}."
             )
         if "animal" in table:
             lines += [*statements(table, self.pooled), *about_animals(self.recordings, self.per)]
@@ -117,16 +108,17 @@ def summarize_cohort(
 ) -> Cohort:
     names = sorted(rows)
     tasks = [(name, row) for name in names for row in (rows[name], *rows[name].later)]
-    table = pd.DataFrame([row.values for _, row in tasks], columns=list(COLUMNS))
-    table = table.astype({key: float for key in COLUMNS if key not in _TEXT + _CAUTIONS})
-    table = table.astype(dict.fromkeys(_COUNTS, "Int64"))
+    table = pd.DataFrame([row.values for _, row in tasks], columns=list(column_types()))
+    numeric = {key: dtype for key, dtype in column_types().items() if dtype != "object"}
+    table = table.astype(dict.fromkeys(numeric, float)).astype(numeric)
     table.insert(0, "recording", [name for name, _ in tasks])
     table.insert(1, "status", [row.status for _, row in tasks])
     table.insert(2, "run", ["" if row.error else row.run for _, row in tasks])
     table["animal"] = pd.Series([rows[name].animal for name, _ in tasks], dtype=object)
     table["error"] = [row.error for _, row in tasks]
     for key in [key for key in table if key.endswith("_p")]:
-        family = table if key in _WITHOUT_FITS else settled(table)
+        rests_on_fits = "ising" in with_needs([declared_columns()[key][0]]) or key == "verdict_p"
+        family = settled(table) if rests_on_fits else table
         if key == "verdict_p":  # only the first release's verdict, without candidates, needs a fit
             family = table[table.index.isin(family.index) | table["n_candidates"].notna()]
         table.insert(table.columns.get_loc(key) + 1, f"{key[:-1]}q", _adjusted(family[key]))
@@ -156,9 +148,9 @@ def summarize_cohort(
     tests = pd.DataFrame([*_ising_tests(table, owners), *sleep], columns=_TEST_COLUMNS)
     tests["q"] = tests.groupby(["measure", "test"])["p"].transform(_adjusted)
     groups = [
-        {"recording": name, "run": row.run, "animal": rows[name].animal, **own}
+        {"recording": name, "run": row.run, "animal": rows[name].animal, **group}
         for name, row in tasks
-        for own in row.assemblies
+        for group in row.assemblies
     ]
     return Cohort(
         table,
@@ -273,9 +265,9 @@ def _sleep_tests(table: pd.DataFrame, words: pd.DataFrame) -> Iterator[tuple[Any
     )
     nearer = table["coupling_task_post"] - table["coupling_pre_task"]
     yield from _by_label("coupling_task_post - coupling_pre_task", nearer, table["label"])
-    for size, own in words.groupby("bin_size"):
+    for size, at_size in words.groupby("bin_size"):
         yield from _by_label(
-            "corrected_convergence", own["corrected_convergence"], own["label"], size
+            "corrected_convergence", at_size["corrected_convergence"], at_size["label"], size
         )
 
 
@@ -283,8 +275,8 @@ def _by_label(
     measure: str, values: pd.Series, labels: pd.Series, bin_size: float = np.nan
 ) -> Iterator[tuple[Any, ...]]:
     groups = {label: values[labels == label].dropna() for label in ("learning", "stable")}
-    for label, own in {"all": values, **groups}.items():
-        yield from _against_zero(measure, label, own, bin_size)
+    for label, chosen in {"all": values, **groups}.items():
+        yield from _against_zero(measure, label, chosen, bin_size)
     wide, paired = _side_by_side(values, labels.where(labels.isin(list(groups))))
     if paired:
         gaps = wide["learning"] - wide["stable"]

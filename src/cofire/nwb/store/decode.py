@@ -1,7 +1,7 @@
 """Read back what `encode` laid out."""
 
 from collections.abc import Iterable
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, make_dataclass
 from functools import cache
 from importlib import import_module
 from itertools import cycle
@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from cofire.analysis.registry import analyses
 from cofire.nwb.files.nodes import Node, series_times, text
 from cofire.nwb.store.exact_json import loads
-from cofire.results.base import RESULT_TYPES, Result
+from cofire.results.base import RESULT_TYPES, Result, UnknownResult
+from cofire.results.fields import column, part, per_pair, periods, series, value
 from cofire.runtime.errors import InputError
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.timecourse import TimeCourse
@@ -26,10 +28,10 @@ def json_attribute(node: Node, name: str) -> Any:
 
 
 def member(parent: Node, name: str) -> Node:
-    found = parent.group(name)
-    if found is None:
+    group = parent.group(name)
+    if group is None:
         raise KeyError(f"{parent.path}/{name} is missing")
-    return found
+    return group
 
 
 def decode(module: Node, name: str) -> Result:
@@ -37,7 +39,7 @@ def decode(module: Node, name: str) -> Result:
     summary = member(module, name)
     layout = json_attribute(summary, "layout")
     kind, version = (text(summary.attribute(key)) for key in ("result_kind", "cofire_version"))
-    result_type = _result_type(kind, layout["module"], version)
+    result_type = _result_type(kind, layout["module"]) or _stand_in(kind, layout["fields"])
     known = {f.name: f.default is MISSING for f in fields(result_type) if "cofire" in f.metadata}
     if unknown := layout["fields"].keys() - known.keys():
         raise InputError(
@@ -111,23 +113,56 @@ def _column(table: Node, entry: dict[str, Any]) -> Any:
     return rows if entry["container"] == "list" else tuple(rows)
 
 
-def _result_type(kind: str, module: str, version: str) -> type[Result]:
+def _result_type(kind: str, module: str) -> type[Result] | None:
     # The file's word on the module only saves time: nothing but cofire's own modules is imported.
-    likely_first: Iterable[str] = sorted(_own_modules(), key=lambda name: name != module)
+    likely_first: Iterable[str] = sorted(_cofire_modules(), key=lambda name: name != module)
     for name in likely_first:
         if kind in RESULT_TYPES:
             break
         import_module(name)
     if kind not in RESULT_TYPES:
-        raise InputError(
-            f"it holds a result of kind {kind!r}, from cofire {version}, which this version does "
-            f"not know. {UPGRADE}"
-        )
-    return RESULT_TYPES[kind]
+        analyses()  # imports the packages that add analyses
+    return RESULT_TYPES.get(kind)
+
+
+def _stand_in(kind: str, layout: dict[str, Any]) -> type[Result]:
+    """A type for a result whose package is not installed, with the fields that the file lists."""
+    if any(name.startswith("_") or hasattr(Result, name) for name in layout):
+        raise ValueError(f"its {kind} result has a field that no result can have")
+    declared = [(name, Any, _declaration(entry)) for name, entry in layout.items()]
+    stand_in: Any = make_dataclass(
+        "UnknownResult",
+        declared,
+        bases=(UnknownResult,),
+        frozen=True,
+        kw_only=True,
+        eq=False,
+        repr=False,
+    )
+    stand_in._kind = kind
+    return stand_in
+
+
+def _declaration(entry: dict[str, Any]) -> Any:
+    about = "As stored in the file."
+    match entry:
+        case {"entries": entries} if entries:
+            return _declaration(next(iter(entries.values())))
+        case {"part": _} | {"sequence": _}:
+            return part(about)
+        case {"series": _} | {"empty_series": _}:
+            return series(about)
+        case {"periods": _}:
+            return periods(about)
+        case {"pairs": _}:
+            return per_pair(about, directed="reverse" in entry)
+        case {"table": table}:
+            return column(table, about)
+    return value(about)
 
 
 @cache
-def _own_modules() -> list[str]:
+def _cofire_modules() -> list[str]:
     root = Path(__file__).parents[2]
     return [
         ".".join(("cofire", *path.relative_to(root).with_suffix("").parts))

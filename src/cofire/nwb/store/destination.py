@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cofire.nwb.files.editing import linked_units, obstacle_to_editing
@@ -15,7 +15,7 @@ from cofire.nwb.files.writer import (
     require_writable,
 )
 from cofire.nwb.store.companion import source_identifier
-from cofire.nwb.store.ownership import own_name, require_own
+from cofire.nwb.store.ownership import holds_anothers, own_name, require_own
 from cofire.nwb.store.runs import DEFAULT_RUN, require_run_name, stored_runs
 from cofire.runtime.errors import InputError
 
@@ -30,18 +30,34 @@ class Destination:
     path: Path
     companion: bool
     notices: tuple[str, ...] = ()
+    replaces_anothers: bool = False
 
 
 def plan_write(
-    source: Source, output: PathLike | None = None, name: str = DEFAULT_RUN, overwrite: bool = False
+    source: Source,
+    output: PathLike | None = None,
+    name: str = DEFAULT_RUN,
+    overwrite: bool = False,
+    user_named: bool = True,
 ) -> Destination:
-    """Where `write_results` would write. A name clash or a lock is refused."""
+    """Where `write_results` would write. A name clash or a lock is refused.
+
+    The results of another source are replaced only in an `output` that the user named.
+    """
     require_run_name(name)
     with open_root(source) as root:
         identifier = root.string("identifier")
     destination = _choose(source, output, overwrite)
     if destination.companion and _is_companion(destination.path):
-        require_own(destination.path, source)
+        if output is None or not user_named:
+            require_own(destination.path, source)
+        elif holds_anothers(destination.path, source):
+            if not overwrite:
+                raise InputError(
+                    f"{output}: holds the results of another file than {location(source)}. Choose "
+                    "another name, or replace them with --overwrite."
+                )
+            destination = replace(destination, replaces_anothers=True)
     joins_runs(destination, identifier, name, overwrite)
     return destination
 
@@ -113,7 +129,7 @@ def joins_runs(
     """Whether the run is added to the file that is there, as opposed to making a new one."""
     path = destination.path
     require_writable(path, overwrite=True)
-    if not path.exists():
+    if not path.exists() or destination.replaces_anothers:
         return False
     with without_writers(path):
         try:

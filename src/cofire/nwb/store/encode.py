@@ -105,7 +105,7 @@ class _Layout:
         stem = f"{self._stem}_{name}"
         if declared.kind is Kind.PART and isinstance(content, tuple):
             parts = enumerate(content, 1)
-            return {"sequence": [self._field(f"{name}_{k}", declared, own) for k, own in parts]}
+            return {"sequence": [self._field(f"{name}_{k}", declared, part) for k, part in parts]}
         if declared.kind is Kind.PART:
             return {"part": self._encoder.encode(content, stem, self._module)}
         if declared.kind is Kind.SERIES:
@@ -161,8 +161,8 @@ class _Layout:
         diagonal = matrix[np.arange(n_units), np.arange(n_units)]
         if diagonal.tobytes() == diagonal[:1].tobytes() * n_units:
             return entry | {"diagonal": {"value": diagonal[0]}}
-        own = f"The diagonal of {name} in the table of pairs."
-        return entry | {"diagonal": self._column("units", f"{name}_diagonal", own, diagonal)}
+        about = f"The diagonal of {name} in the table of pairs."
+        return entry | {"diagonal": self._column("units", f"{name}_diagonal", about, diagonal)}
 
     def _column(self, table_name: str, name: str, meaning: str, content: Any) -> Entry:
         entry: Entry = {}

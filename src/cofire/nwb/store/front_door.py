@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from cofire.measures.day import for_tasks, passes_in_day
 from cofire.measures.replayed_assemblies.results import EFFECT_UNIT, ReplayedAssembly
 from cofire.nwb.files.objects import Column, Image, Images, Series, Table, regular_rate
 from cofire.nwb.store.encode import UnitRows
-from cofire.results.base import Results
+from cofire.results.base import DayEntry, Results
 from cofire.runtime.arrays import FloatArray
 from cofire.spikes.recording import Recording
 from cofire.spikes.timecourse import TimeCourse
@@ -62,14 +63,14 @@ def is_named(candidate: ReplayedAssembly, results: Results) -> bool:
     if not candidate.replayed or "verdict" not in results.analyses:
         return candidate.replayed
     named = results["verdict"].assemblies or ()
-    return any(np.array_equal(own.unit_ids, candidate.unit_ids) for own in named)
+    return any(np.array_equal(group.unit_ids, candidate.unit_ids) for group in named)
 
 
 def _groups(results: Results) -> tuple[Groups, Groups]:
-    found = getattr(results.analyses.get("replayed_assemblies"), "assemblies", ())
-    numbered = dict(enumerate(found, 1))
-    named = {number: own for number, own in numbered.items() if is_named(own, results)}
-    return named, {number: own for number, own in numbered.items() if number not in named}
+    candidates = getattr(results.analyses.get("replayed_assemblies"), "assemblies", ())
+    numbered = dict(enumerate(candidates, 1))
+    named = {number: group for number, group in numbered.items() if is_named(group, results)}
+    return named, {number: group for number, group in numbered.items() if number not in named}
 
 
 def _table(name: str, meaning: str, columns: Mapping[str, tuple[str, Any]]) -> Table:
@@ -83,19 +84,19 @@ def _listed(ids: Any) -> str:
 
 def _overview(name: str, row: str, meaning: str, groups: Groups, results: Results) -> Table:
     every, n_tasks = list(groups.values()), len(results.day)
-    p_values = np.array([own.p_value for own in every])
-    low, high = np.array([own.effect_interval for own in every]).T
+    p_values = np.array([group.p_value for group in every])
+    low, high = np.array([group.effect_interval for group in every]).T
     columns: dict[str, tuple[str, Any]] = {
         row: ("Its number in the report.", [*groups]),
-        "cells": ("The ids of its members.", [_listed(own.unit_ids) for own in every]),
-        "n_cells": ("How many members it has.", [len(own.unit_ids) for own in every]),
+        "cells": ("The ids of its members.", [_listed(group.unit_ids) for group in every]),
+        "n_cells": ("How many members it has.", [len(group.unit_ids) for group in every]),
         "timescale": (
             "The width within which its members fire in the task. Unit: s.",
-            [own.timescale for own in every],
+            [group.timescale for group in every],
         ),
         "effect": (
             f"Its gain in the sleep after the task. Unit: {EFFECT_UNIT}.",
-            [own.effect for own in every],
+            [group.effect for group in every],
         ),
         "effect_low": ("The lower end of the effect's 95% confidence interval.", low),
         "effect_high": ("The upper end of that interval.", high),
@@ -103,10 +104,10 @@ def _overview(name: str, row: str, meaning: str, groups: Groups, results: Result
     }
     if n_tasks > 1:
         about = f"The same, corrected for the day's {n_tasks} tasks too; it decides the verdict."
-        columns["p_value_day"] = about, np.minimum(1.0, n_tasks * p_values)
-    if any(own.regions for own in every):
-        columns["regions"] = "Where its members lie.", [_listed(own.regions) for own in every]
-    columns["finding"] = "What was found, in words.", [_finding(own, results) for own in every]
+        columns["p_value_day"] = about, [for_tasks(p, n_tasks) for p in p_values]
+    if any(group.regions for group in every):
+        columns["regions"] = "Where its members lie.", [_listed(group.regions) for group in every]
+    columns["finding"] = "What was found, in words.", [_finding(group, results) for group in every]
     return _table(name, meaning, columns)
 
 
@@ -114,19 +115,19 @@ def _finding(assembly: ReplayedAssembly, results: Results) -> str:
     if assembly.replayed and not is_named(assembly, results):
         return "passes its test, but the verdict does not name it"
     judge = results.analyses.get("verdict") or results["replayed_assemblies"]
-    n_tasks, alpha = len(results.day), judge.parameters.get("alpha", 0.05)
-    if assembly.replayed and n_tasks * assembly.p_value > alpha:
+    n_tasks = len(results.day)
+    if assembly.replayed and not passes_in_day(assembly.p_value, judge, n_tasks):
         return f"passes in this task alone, but not once the day's {n_tasks} tasks are allowed for"
     return assembly.explanation
 
 
 def _members(groups: Groups, recording: Recording, units: UnitRows) -> Table:
     ids, lags, stability = (
-        np.concatenate([getattr(own, field) for own in groups.values()])
+        np.concatenate([getattr(group, field) for group in groups.values()])
         for field in ("unit_ids", "lags", "stability")
     )
     columns: dict[str, tuple[str, Any]] = {
-        "assembly": (_NUMBER, [number for number, own in groups.items() for _ in own.unit_ids]),
+        "assembly": (_NUMBER, [number for number, group in groups.items() for _ in group.unit_ids]),
         "unit_id": ("The unit's id.", ids),
     }
     info: Any = recording.unit_info
@@ -146,7 +147,7 @@ def _members(groups: Groups, recording: Recording, units: UnitRows) -> Table:
 
 
 def _activation(groups: Groups) -> list[Series]:
-    courses = [own.activation for own in groups.values() if own.activation is not None]
+    courses = [group.activation for group in groups.values() if group.activation is not None]
     if len(courses) < len(groups) or not len(courses[0]):
         return []
     times, step = courses[0].times, courses[0].sampling_period
@@ -156,14 +157,14 @@ def _activation(groups: Groups) -> list[Series]:
         "The greatest share of an assembly's members that fire together in each step, with a "
         "column for each row of the table of assemblies."
     )
-    course = TimeCourse(times, np.column_stack([own.values for own in courses]), step)
+    course = TimeCourse(times, np.column_stack([course.values for course in courses]), step)
     return [Series("assembly_activation", meaning, "share of members", course)]
 
 
 def _events(groups: Groups, recording: Recording) -> list[Table]:
-    numbers = np.repeat([*groups], [len(own.event_starts) for own in groups.values()])
+    numbers = np.repeat([*groups], [len(group.event_starts) for group in groups.values()])
     starts, stops, strengths = (
-        np.concatenate([getattr(own, f"event_{field}") for own in groups.values()])
+        np.concatenate([getattr(group, f"event_{field}") for group in groups.values()])
         for field in ("starts", "stops", "strengths")
     )
     if not len(starts):
@@ -201,11 +202,11 @@ def without_overlap(starts: FloatArray, stops: FloatArray) -> tuple[FloatArray, 
     return starts, np.minimum(stops + delay, np.append(starts[1:] - _EVENT_SPACING / 2, np.inf))
 
 
-def _day(day: Sequence[Mapping[str, Any]]) -> Table:
+def _day(day: Sequence[DayEntry]) -> Table:
     columns = {
-        "run": ("Its run; all but default are in cofire-<run>.", [own["name"] for own in day]),
-        "task_start": ("When the task starts. Unit: s.", [own["task"][0][0] for own in day]),
-        "task_stop": ("When it ends. Unit: s.", [own["task"][-1][1] for own in day]),
-        "finding": ("Its verdict, corrected for the day.", [own["statement"] for own in day]),
+        "run": ("Its run; all but default are in cofire-<run>.", [task["name"] for task in day]),
+        "task_start": ("When the task starts. Unit: s.", [task["task"][0][0] for task in day]),
+        "task_stop": ("When it ends. Unit: s.", [task["task"][-1][1] for task in day]),
+        "finding": ("Its verdict, corrected for the day.", [task["statement"] for task in day]),
     }
     return _table("day", "The day's tasks, as they were when this run was written.", columns)

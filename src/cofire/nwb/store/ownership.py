@@ -1,4 +1,4 @@
-"""Whose results a file holds. Those of one source are never replaced by another's.
+"""Whose results a file holds. Under a name that cofire chose, they are never replaced by another's.
 
 A source is the same if it stands at the same address, whatever was done to it there, or if it is a
 copy. Names decide nothing, and neither do NWB identifiers alone, which labs do reuse.
@@ -116,7 +116,7 @@ def _is_copy(
         return False
     with open_root(source) as root:
         identifier, object_id = root.string("identifier"), text(root.attribute("object_id", ""))
-        ids = {own.get("object_id") for own in owners if own.get("identifier") == partner} - {None}
+        ids = {run.get("object_id") for run in owners if run.get("identifier") == partner} - {None}
         if identifier != partner or (ids and object_id and object_id not in ids):
             return False
         return _digests(stored) <= _digests(_trains(root))
@@ -129,7 +129,7 @@ def _same_recording(stored: list[np.ndarray], trains: list[np.ndarray]) -> bool:
     """
     if sorted(map(len, stored)) == sorted(map(len, trains)):
         return True
-    fewer, more = sorted((np.concatenate([[], *own]) for own in (stored, trains)), key=len)
+    fewer, more = sorted((np.concatenate([[], *units]) for units in (stored, trains)), key=len)
     return bool(np.isin(fewer, more).sum() > 0.9 * len(fewer))
 
 

@@ -92,6 +92,7 @@ def write_runs(
     is_new: bool = False,
     draw: Draw | None = None,
     tell: Tell | None = None,
+    user_named: bool = True,
 ) -> Path:
     """Store all the runs of one recording, or none."""
     name, (results, recording) = next(iter(runs.items()))
@@ -99,7 +100,7 @@ def write_runs(
         if is_new:
             destination = Destination(Path(output or path), companion=True)
         else:
-            destination = plan_write(path, output, name, overwrite)
+            destination = plan_write(path, output, name, overwrite, user_named)
             if destination.companion and not recording.source:
                 runs = _changed(runs, source=_read_again(path, results).source)
         if is_url(path) and query_digest(path):  # which the location leaves out
@@ -141,7 +142,7 @@ def _read_again(source: Source, results: Results) -> Recording:
 
 
 def _changed(runs: Runs, **fields: Any) -> Runs:
-    return {name: (results, replace(own, **fields)) for name, (results, own) in runs.items()}
+    return {name: (results, replace(part, **fields)) for name, (results, part) in runs.items()}
 
 
 def _write(
@@ -159,7 +160,8 @@ def _write(
         joins = all(joins_runs(destination, identifier, name, overwrite) for name in runs)
         joins = joins and not (destination.companion and is_outdated(path, recording, runs))
         if not joins:
-            require_own(path, source)
+            if not destination.replaces_anothers:
+                require_own(path, source)
             dump_nwb(build_companion(source, recording), temporary, path)
         rows = _unit_rows(path if joins else temporary, recording)
         modules = {
@@ -167,8 +169,8 @@ def _write(
         }
         with working_copy(path, temporary) if joins else writing_hdf5(temporary, "r+") as file:
             removed = remove_former_tasks(file, {name: run[0] for name, run in runs.items()})
-            for name, own in modules.items():
-                insert_run(file, name, own)
+            for name, of_run in modules.items():
+                insert_run(file, name, of_run)
     return removed
 
 

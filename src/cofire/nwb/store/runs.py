@@ -15,8 +15,9 @@ from cofire.nwb.store.decode import UPGRADE, decode, json_attribute, member
 from cofire.nwb.store.encode import Encoder, UnitRows, first_line
 from cofire.nwb.store.exact_json import dumps
 from cofire.nwb.store.front_door import FIGURES, front_door, signpost
-from cofire.results.base import Results
+from cofire.results.base import Results, UnknownResult
 from cofire.runtime.errors import InputError, suggest
+from cofire.runtime.notices import tell
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import Recording, Ripples
 
@@ -40,13 +41,13 @@ def _suffix(name: str) -> str:
 def stored_runs(root: Node) -> dict[str, Node]:
     """The table of each run in the file, by name, the oldest first."""
     processing = root.group("processing")
-    found = []
+    tables = []
     for module in processing.groups() if processing else ():
         table = module.group("analyses" + module.name.removeprefix("cofire"))
         if table and table.type == "CofireRun":
-            found.append(table)
-    found.sort(key=lambda table: text(table.attribute("created")))
-    return {text(table.attribute("run_name")): table for table in found}
+            tables.append(table)
+    tables.sort(key=lambda table: text(table.attribute("created")))
+    return {text(table.attribute("run_name")): table for table in tables}
 
 
 def choose_run(root: Node, name: str | None) -> Node:
@@ -194,15 +195,23 @@ def _is_own(child: Node, run: str) -> bool:
 def read_run(root: Node, table: Node) -> Results:
     layout = json_attribute(table, "layout")
     processing = member(root, "processing")
+    analyses = {
+        analysis: decode(member(processing, module), summary)
+        for analysis, (module, summary) in layout["results"].items()
+    }
+    unknown = [
+        f"The result {name} is of the kind {result._kind!r}, which no installed package knows. Its "
+        "values are read, but for its finding and figures install the package that computed it."
+        for name, result in analyses.items()
+        if isinstance(result, UnknownResult)
+    ]
+    tell(unknown)
     return Results(
-        analyses={
-            analysis: decode(member(processing, module), summary)
-            for analysis, (module, summary) in layout["results"].items()
-        },
+        analyses=analyses,
         skipped=layout["skipped"],
         recording=json_attribute(table, "recording"),
         settings=json_attribute(table, "settings"),
-        warnings=tuple(json_attribute(table, "warnings")),
+        warnings=(*json_attribute(table, "warnings"), *unknown),
         version=text(table.attribute("cofire_version")),
         day=tuple(layout.get("day", ())),
     )

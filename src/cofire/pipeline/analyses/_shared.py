@@ -5,13 +5,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cofire.pipeline.analyses.analysis import Context
-from cofire.runtime.arrays import FloatArray
+from cofire.analysis.context import Context
+from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.container import Spikes, format_ids
 from cofire.spikes.intervals import Intervals
 
 Tested = TypeVar("Tested", bound=Any)
+
+ALPHA = 0.05  # words a finding; each test has its own
+_MOST_NAMED = 6
 
 
 def with_test(result: Tested, test: Any) -> Tested:
@@ -51,3 +54,12 @@ def ripple_peaks(context: Context) -> FloatArray:
             f"Left out {np.count_nonzero(~known)} of {len(peaks)} ripples, which have no peak time."
         )
     return peaks[known]
+
+
+def tested(p_value: float, passed: str, failed: str) -> str:
+    return f"{passed if p_value <= ALPHA else failed} (p = {p_value:.2g})"
+
+
+def cells(unit_ids: IntArray) -> str:
+    few = len(unit_ids) <= _MOST_NAMED
+    return f"cells {format_ids(unit_ids)}" if few else f"a group's {len(unit_ids)} cells"

@@ -1,7 +1,9 @@
 """The assemblies of each epoch's model under a drive."""
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis
+from cofire.measures.couplings.results import flagged
 from cofire.measures.drive.assemblies import Assemblies, assemblies
-from cofire.pipeline.analyses.analysis import Analysis, Context
 
 
 def _run(context: Context) -> Assemblies:
@@ -9,4 +11,21 @@ def _run(context: Context) -> Assemblies:
     return context.call(assemblies, spikes, fits=context.results["ising"])
 
 
-ANALYSIS = Analysis("assemblies", _run, assemblies, needs=("ising",), check=Context.epochs)
+def _finding(result: Assemblies) -> str:
+    counts = (
+        f"{len(response.assemblies())} in {name}" for name, response in result.responses.items()
+    )
+    return flagged(
+        f"groups that switch on together in the model: {', '.join(counts)}", result.converged
+    )
+
+
+ANALYSIS = Analysis(
+    "assemblies",
+    _run,
+    assemblies,
+    needs=("ising",),
+    check=Context.epochs,
+    finding=_finding,
+    section="cofire.report.sections.assemblies:SECTION",
+)

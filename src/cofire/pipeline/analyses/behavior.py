@@ -1,8 +1,9 @@
 """Learning and strategies, from the recording's trials table."""
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis, Column
 from cofire.measures.behavior.learning import Behavior, behavior
 from cofire.measures.behavior.trial_columns import TrialColumns
-from cofire.pipeline.analyses.analysis import Analysis, Context
 
 
 def _check(context: Context) -> None:
@@ -24,4 +25,22 @@ def _run(context: Context) -> Behavior:
     return context.call(behavior, trials)
 
 
-ANALYSIS = Analysis("behavior", _run, behavior, check=_check)
+def _finding(result: Behavior) -> str:
+    trial = result.learning_trial
+    learning = f"learning from trial {trial}" if trial else "no trial marks learning"
+    return f"{result.share_correct:.0%} of {result.n_trials} trials were correct; {learning}"
+
+
+ANALYSIS = Analysis(
+    "behavior",
+    _run,
+    behavior,
+    check=_check,
+    finding=_finding,
+    section="cofire.report.sections.behavior:SECTION",
+    columns={
+        "label": Column("label", "object"),
+        "stage": Column("stage", "object"),
+        "learning_trial": Column("learning_trial", "Int64"),
+    },
+)

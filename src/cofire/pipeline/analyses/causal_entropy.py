@@ -6,13 +6,15 @@ from operator import or_
 
 import numpy as np
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis, Cost
 from cofire.measures.causal_entropy.entropy import CausalEntropy, causal_entropy
 from cofire.measures.causal_entropy.histograms import paired_units, require_few_units
 from cofire.measures.causal_entropy.significance import causal_entropy_test
-from cofire.pipeline.analyses._shared import with_test
-from cofire.pipeline.analyses.analysis import Analysis, Context
+from cofire.pipeline.analyses._shared import tested, with_test
 from cofire.pipeline.analyses.exploration import configured_units, exploration_windows
 from cofire.pipeline.analyses.subset import affordable_units
+from cofire.results.display import number
 from cofire.runtime.arrays import BoolArray, IntArray
 from cofire.runtime.checks import require_between, require_whole
 from cofire.runtime.errors import InsufficientDataError
@@ -88,6 +90,16 @@ def _run(context: Context) -> CausalEntropy:
     return context.step(_test, spikes, result) or result
 
 
+def _finding(result: CausalEntropy) -> str:
+    pairs = "pairs fire in a set order"
+    if result.p_value is None:
+        mean = number(result.n_significant_pairs.mean())
+        return f"{mean} of {result.n_pairs} {pairs} at a time, which was not tested"
+    return tested(
+        result.p_value, f"more {pairs} than by chance", f"not clearly more {pairs} than by chance"
+    )
+
+
 ANALYSIS = Analysis(
     "causal_entropy",
     _run,
@@ -95,4 +107,7 @@ ANALYSIS = Analysis(
     steps={"subset": _subset, "test": _test},
     uses=("replayed_assemblies",),
     check=_data,
+    cost=Cost(per_million_spikes=1.5),
+    finding=_finding,
+    section="cofire.report.sections.causal_entropy:SECTION",
 )

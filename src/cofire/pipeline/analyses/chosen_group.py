@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from cofire.analysis.context import Context
 from cofire.measures.couplings.epoch_models import convergence_warnings
-from cofire.pipeline.analyses.analysis import Context
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.container import format_ids
 
@@ -13,16 +13,16 @@ def chosen_group(context: Context) -> list[int]:
     """The group that the user named, else the paper's, else the size-aware one."""
     if len(context.options["group"]):
         return list(context.options["group"])
-    found = context.results["potentiation"]
+    potentiated = context.results["potentiation"]
     context.warnings.extend(convergence_warnings(context.results["ising"].models))
-    if len(found.group) >= 2:
-        return found.group.tolist()
-    if len(found.size_aware_group) >= 2:
+    if len(potentiated.group) >= 2:
+        return potentiated.group.tolist()
+    if len(potentiated.size_aware_group) >= 2:
         context.warnings.append(
             "Under two units pass the threshold of the potentiated group, so the size-aware group "
-            f"is used: {format_ids(found.size_aware_group)}."
+            f"is used: {format_ids(potentiated.size_aware_group)}."
         )
-        return found.size_aware_group.tolist()
+        return potentiated.size_aware_group.tolist()
     raise InsufficientDataError(
         "no two units form a potentiated group. To follow units of your choice, set group under "
         f"[{context.analysis.name}] in the configuration."

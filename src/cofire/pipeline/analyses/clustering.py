@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis, Cost
 from cofire.measures.causal_entropy.histograms import paired_units
 from cofire.measures.clustering.clusters import Clustering, FunctionalClusters, clustering
 from cofire.measures.clustering.distances import active_units, gigabytes_needed
 from cofire.measures.clustering.significance import clustering_test
-from cofire.pipeline.analyses.analysis import Analysis, Context
 from cofire.pipeline.analyses.exploration import configured_units, exploration_windows
 from cofire.pipeline.analyses.subset import affordable_units
 from cofire.runtime.arrays import BoolArray, IntArray
@@ -52,7 +53,7 @@ def _subset(
     )
 
     def affordable(order: IntArray) -> BoolArray:
-        n_units, n_spikes = (np.cumsum(own[:, order], axis=1) for own in (counts > 0, counts))
+        n_units, n_spikes = (np.cumsum(size[:, order], axis=1) for size in (counts > 0, counts))
         in_memory = gigabytes_needed(n_units, n_spikes, n_copies) <= options["max_gigabytes"]
         return np.all(in_memory & (n_units * n_spikes <= max_work), axis=0)
 
@@ -77,8 +78,18 @@ def _run(context: Context) -> Clustering:
     spikes, windows = _data(context)
     units = configured_units(context, spikes) or context.step(_subset, context, spikes, windows)
     result = context.call(clustering, spikes, units=units or (), **windows)
-    early, late = (context.step(_test, spikes, own) or own for own in (result.early, result.late))
+    early, late = (
+        context.step(_test, spikes, window) or window for window in (result.early, result.late)
+    )
     return replace(result, early=early, late=late)
+
+
+def _finding(result: Clustering) -> str:
+    early, late = result.early.significant_clusters, result.late.significant_clusters
+    if early is None or late is None:
+        early, late = result.early.clusters, result.late.clusters
+        return f"clusters, untested and possibly noise: {len(early)} early, {len(late)} late"
+    return f"clusters of similar spike trains, beyond chance: {len(early)} early, {len(late)} late"
 
 
 ANALYSIS = Analysis(
@@ -88,4 +99,7 @@ ANALYSIS = Analysis(
     steps={"subset": _subset, "test": _test},
     uses=("replayed_assemblies",),
     check=_data,
+    cost=Cost(per_million_spikes=2.0),
+    finding=_finding,
+    section="cofire.report.sections.clustering:SECTION",
 )

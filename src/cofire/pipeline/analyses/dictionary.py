@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis, Column, Cost
 from cofire.measures.dictionary.controls import jittered_dictionary, shuffled_dictionary
 from cofire.measures.dictionary.convergence import Dictionary, dictionary
 from cofire.measures.dictionary.isi_change import isi_change
 from cofire.measures.dictionary.locations import word_locations
+from cofire.measures.dictionary.results import headline_row
 from cofire.measures.dictionary.significance import convergence_test
 from cofire.measures.dictionary.word_statistics import DISTANCES, WordDistances
 from cofire.measures.dictionary.y_maze import linearize_y_maze
-from cofire.pipeline.analyses._shared import with_test
-from cofire.pipeline.analyses.analysis import Analysis, Context
+from cofire.pipeline.analyses._shared import tested, with_test
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
 
@@ -47,6 +49,17 @@ def _with_locations(context: Context, spikes: Spikes, result: Dictionary) -> Dic
     return replace(result, locations=context.step(word_locations, spikes, result, track))
 
 
+def _corrected_convergence(words: Dictionary) -> float | None:
+    return words.test and words.test.corrected_convergence[headline_row(words.bin_sizes)]
+
+
+def _finding(result: Dictionary) -> str:
+    if result.p_value is None:
+        return "the firing patterns of the epochs were compared, but not tested"
+    patterns, towards = "sleep's firing patterns", "move towards the task's"
+    return tested(result.p_value, f"{patterns} {towards}", f"{patterns} do not clearly {towards}")
+
+
 ANALYSIS = Analysis(
     "dictionary",
     _run,
@@ -60,4 +73,13 @@ ANALYSIS = Analysis(
         "locations": word_locations,
     },
     check=_data,
+    cost=Cost(per_million_spikes=5.0),
+    finding=_finding,
+    section="cofire.report.sections.dictionary:SECTION",
+    columns={
+        "convergence_p": "p_value",
+        "convergence": Column(lambda words: words.convergence[headline_row(words.bin_sizes)]),
+        "corrected_convergence": Column(_corrected_convergence),
+    },
+    main_value="corrected_convergence",
 )

@@ -1,6 +1,6 @@
 """The early and late windows, and the units, of causal entropy and clustering."""
 
-from cofire.pipeline.analyses.analysis import Context
+from cofire.analysis.context import Context
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.container import Spikes, format_ids
 from cofire.spikes.intervals import Intervals

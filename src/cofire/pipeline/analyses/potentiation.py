@@ -5,24 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis, Column, Cost
 from cofire.measures.couplings.controls import (
     duration_matched_potentiation,
     leave_one_out_potentiation,
 )
 from cofire.measures.couplings.epoch_models import IsingFits, fit_ising_epochs
 from cofire.measures.couplings.potentiation import Potentiation, potentiation
+from cofire.measures.couplings.results import flagged
 from cofire.measures.couplings.significance import potentiation_test
+from cofire.measures.depth.results import with_depth
 from cofire.measures.groups import with_matched_others
-from cofire.pipeline.analyses._shared import stage_arguments, with_test
-from cofire.pipeline.analyses.analysis import Analysis, Context
+from cofire.pipeline.analyses._shared import ALPHA, stage_arguments, tested, with_test
 from cofire.pipeline.analyses.sleep_depth import depth_for_test
+from cofire.results.display import number
 from cofire.runtime.seeds import generator
 from cofire.spikes.container import Spikes, format_ids
 
 _FEW_UNITS = 20  # fitted exactly, and at once
 
 
-def _fits_to_match(context: Context, spikes: Spikes, found: Potentiation) -> IsingFits:
+def _fits_to_match(context: Context, spikes: Spikes, result: Potentiation) -> IsingFits:
     """The fits, or if refitting them costs too much, those of the group and matched others."""
     fits = context.results["ising"]
     most = context.options["duration_matched"]["max_refit_units"]
@@ -31,7 +35,7 @@ def _fits_to_match(context: Context, spikes: Spikes, found: Potentiation) -> Isi
     ):
         return fits
     spikes = spikes.select(fits.unit_ids)
-    group = found.group if len(found.group) >= 2 else found.size_aware_group
+    group = result.group if len(result.group) >= 2 else result.size_aware_group
     rng = generator(context.seed, "subset")
     order = with_matched_others(spikes.positions(group), spikes.counts, rng)
     ids = np.sort(spikes.unit_ids[order[:_FEW_UNITS]])
@@ -66,6 +70,17 @@ def _run(context: Context) -> Potentiation:
     )
 
 
+def _finding(result: Potentiation) -> str:
+    if result.p_value is None:
+        text = f"couplings follow the task by Pot = {number(result.pot)}, which was not tested"
+    else:
+        follow = "follow the task"
+        text = tested(result.p_value, f"couplings {follow}", f"couplings do not clearly {follow}")
+        if result.p_value <= ALPHA and result.test:
+            text = with_depth(text, result.test.sleep_depth)
+    return flagged(text, result.converged)
+
+
 ANALYSIS = Analysis(
     "potentiation",
     _run,
@@ -78,4 +93,18 @@ ANALYSIS = Analysis(
     needs=("ising",),
     uses=("sleep_depth",),
     check=lambda context: context.epochs(compare=True),
+    cost=Cost(per_thousand_pairs=0.1),
+    finding=_finding,
+    section="cofire.report.sections.potentiation:SECTION",
+    columns={
+        "pot": "pot",
+        "pot_swapped": "pot_swapped",
+        "pot_p": "p_value",
+        "adj": "adj",
+        "adj_swapped": "adj_swapped",
+        "adj_p": "test.adj_p_value",
+        "group": Column("group", "object"),
+        "group_pot": "group_pot",
+    },
+    main_value="pot",
 )

@@ -2,14 +2,23 @@
 
 from dataclasses import replace
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis, Column
+from cofire.measures.depth.results import with_depth
 from cofire.measures.reactivation.around_ripples import ripple_reactivation
 from cofire.measures.reactivation.events import activation_events
 from cofire.measures.reactivation.ica import ica_assemblies
 from cofire.measures.reactivation.replay import Reactivation, reactivation, template_epoch
 from cofire.measures.reactivation.significance import reactivation_test
-from cofire.pipeline.analyses._shared import as_arguments, ripple_peaks, with_test
-from cofire.pipeline.analyses.analysis import Analysis, Context
+from cofire.pipeline.analyses._shared import (
+    ALPHA,
+    as_arguments,
+    ripple_peaks,
+    tested,
+    with_test,
+)
 from cofire.pipeline.analyses.sleep_depth import depth_for_test
+from cofire.results.display import counted
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
 
@@ -38,6 +47,16 @@ def _run(context: Context) -> Reactivation:
     return result
 
 
+def _finding(result: Reactivation) -> str:
+    if result.test is None:
+        return f"{counted(result.n_significant, 'pattern')} of joint firing; replay was not tested"
+    p_value = result.test.p_value
+    text = tested(
+        p_value, "task patterns recur more", "task patterns do not clearly recur more afterwards"
+    )
+    return with_depth(text, result.test.sleep_depth) if p_value <= ALPHA else text
+
+
 ANALYSIS = Analysis(
     "reactivation",
     _run,
@@ -50,4 +69,15 @@ ANALYSIS = Analysis(
     },
     uses=("sleep_depth",),
     check=_data,
+    finding=_finding,
+    section="cofire.report.sections.reactivation:SECTION",
+    columns={
+        "n_components": Column("n_significant", "Int64"),
+        "replay_pre": "total_replay.pre",
+        "replay_post": "total_replay.post",
+        "ev": "explained_variance.ev",
+        "rev": "explained_variance.rev",
+        "replay_p": "p_value",
+    },
+    main_value="ev",
 )

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis, Cost
 from cofire.measures.coactivation.ratio import coactivation
 from cofire.measures.coactivation.results import Coactivation
 from cofire.measures.elephant_detection import elephant_groups
@@ -10,7 +12,7 @@ from cofire.measures.replayed_assemblies.assemblies import replayed_assemblies
 from cofire.measures.replayed_assemblies.results import ReplayedAssemblies, ReplayedAssembly
 from cofire.measures.ripples.response import RippleResponse, ripple_response
 from cofire.pipeline.analyses._shared import ripple_peaks, stage_arguments
-from cofire.pipeline.analyses.analysis import Analysis, Context
+from cofire.results.display import counted
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
@@ -40,22 +42,24 @@ def _data(context: Context) -> tuple[Spikes, dict[str, Intervals]]:
 
 
 def _labels(context: Context, spikes: Spikes) -> dict[str, list[Any]]:
-    info, found = context.recording.unit_info, {}
+    info, labels = context.recording.unit_info, {}
     for keyword, columns in _LABELS.items():
         if info is not None and (present := [name for name in columns if name in info]):
-            found[keyword] = info[present[0]].reindex(spikes.unit_ids).tolist()
+            labels[keyword] = info[present[0]].reindex(spikes.unit_ids).tolist()
     # Some files have one electrode group for each region, which says nothing of tetrodes.
-    pairs = set(zip(found.get("tetrodes", ()), found.get("regions", ()), strict=False))
-    if pairs and len(pairs) == len(set(found["regions"])):
-        del found["tetrodes"]
-    return found
+    pairs = set(zip(labels.get("tetrodes", ()), labels.get("regions", ()), strict=False))
+    if pairs and len(pairs) == len(set(labels["regions"])):
+        del labels["tetrodes"]
+    return labels
 
 
 def _run(context: Context) -> ReplayedAssemblies:
     spikes, epochs = _data(context)
     peaks, stages = ripple_peaks(context), stage_arguments(context)
     known = {"nrem": stages["nrem"], "ripples": peaks}
-    found = context.call(replayed_assemblies, spikes, **epochs, **known, **_labels(context, spikes))
+    result = context.call(
+        replayed_assemblies, spikes, **epochs, **known, **_labels(context, spikes)
+    )
 
     def followed(assembly: ReplayedAssembly) -> ReplayedAssembly:
         group, sleeps = assembly.unit_ids, {name: epochs[name] for name in ("pre", "post")}
@@ -67,16 +71,23 @@ def _run(context: Context) -> ReplayedAssemblies:
             # What one assembly lacks is no warning about the verdict, so it stays with it.
             try:
                 if context.enabled(step):
-                    own = context.call(step, spikes, group=group, **given)
-                    assembly = replace(assembly, **{name: own})
+                    part = context.call(step, spikes, group=group, **given)
+                    assembly = replace(assembly, **{name: part})
             except InsufficientDataError as reason:
                 skipped = f"An assembly's own {name} is skipped: {reason}"
                 assembly = replace(assembly, warnings=(*assembly.warnings, skipped))
         return assembly
 
-    assemblies = tuple(followed(own) if own.replayed else own for own in found.assemblies)
+    assemblies = tuple(followed(group) if group.replayed else group for group in result.assemblies)
     detected = context.step(elephant_groups, spikes.restrict(epochs["task"]))
-    return replace(found, assemblies=assemblies, elephant_groups=detected)
+    return replace(result, assemblies=assemblies, elephant_groups=detected)
+
+
+def _finding(result: ReplayedAssemblies) -> str:
+    if not result.assemblies:
+        return result.summary()
+    groups = counted(len(result.assemblies), "group")
+    return f"{groups} found in the task, {len(result.replayed) or 'none'} replayed in sleep"
 
 
 ANALYSIS = Analysis(
@@ -90,4 +101,7 @@ ANALYSIS = Analysis(
     },
     check=_data,
     off_by_default=("elephant",),
+    cost=Cost(per_thousand_pair_hours=0.001),
+    finding=_finding,
+    section="cofire.report.sections.replayed_assemblies:SECTION",
 )

@@ -1,8 +1,10 @@
 """RR and AR of the potentiated group, or of one that the user names, in both sleeps."""
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis
+from cofire.measures.couplings.results import flagged
 from cofire.measures.ripples.response import RippleResponse, ripple_response
-from cofire.pipeline.analyses._shared import group_epochs, ripple_peaks
-from cofire.pipeline.analyses.analysis import Analysis, Context
+from cofire.pipeline.analyses._shared import cells, group_epochs, ripple_peaks, tested
 from cofire.pipeline.analyses.chosen_group import chosen_group, with_convergence
 from cofire.spikes.recording import SLEEPS
 
@@ -26,10 +28,34 @@ def _run(context: Context) -> RippleResponse:
     return with_convergence(context, result)
 
 
+def _finding(result: RippleResponse) -> str:
+    named, events = cells(result.group), result.event_kind.replace("_", " ")
+    if result.p_fast is None:
+        text = f"no response to {events} was measured, only how long activity lasts"
+    else:
+        text = tested(
+            result.p_fast,
+            f"{named} fire more at {events}",
+            f"{named} do not clearly fire more at {events}",
+        )
+    return flagged(text, result.converged)
+
+
 ANALYSIS = Analysis(
     "ripple_response",
     _run,
     ripple_response,
     needs=("potentiation",),
     check=group_epochs,
+    finding=_finding,
+    section="cofire.report.sections.ripple_response:SECTION",
+    columns={
+        "ripple_z_fast": "z_fast",
+        "ripple_z_slow": "z_slow",
+        "ripple_fast_p": "p_fast",
+        "ripple_slow_p": "p_slow",
+        "ar_fast": "ar_fast",
+        "ar_slow": "ar_slow",
+    },
+    main_value="ripple_z_fast",
 )

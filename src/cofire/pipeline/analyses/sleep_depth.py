@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+from cofire.analysis.context import Context
+from cofire.analysis.declaration import Analysis, Column
 from cofire.measures.depth.comparison import sleep_depth, time_to_compare
-from cofire.measures.depth.results import SleepDepth
+from cofire.measures.depth.results import DIFFERENCES, SleepDepth
 from cofire.pipeline.analyses._shared import ripple_peaks
-from cofire.pipeline.analyses.analysis import Analysis, Context
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.events import SLEEPS
 
@@ -41,9 +42,16 @@ def depth_for_test(context: Context) -> SleepDepth | None:
         return None
 
 
+def _finding(result: SleepDepth) -> str:
+    return DIFFERENCES.get(result.outcome, "the sleeps do not clearly differ in depth")
+
+
 ANALYSIS = Analysis(
     "sleep_depth",
     lambda context: context.call(sleep_depth, **_data(context)),
     sleep_depth,
     check=_check,
+    finding=_finding,
+    section="cofire.report.sections.sleep_depth:SECTION",
+    columns={"sleep_depth": Column("outcome", "object")},
 )

@@ -6,17 +6,17 @@ from typing import cast
 
 import numpy as np
 
+from cofire.analysis.context import Context
 from cofire.measures.groups import with_matched_others
-from cofire.measures.replayed_assemblies.results import ReplayedAssemblies
+from cofire.measures.replayed_assemblies.results import Reason, ReplayedAssemblies
 from cofire.pipeline.analyses import replayed_assemblies
-from cofire.pipeline.analyses.analysis import Context
 from cofire.results.recorded import options_of
 from cofire.runtime.arrays import BoolArray, IntArray
 from cofire.runtime.errors import InsufficientDataError
 from cofire.runtime.seeds import generator
 from cofire.spikes.container import Spikes, format_ids
 
-_NO_ASSEMBLY = ("pair", "shared_spikes", "unstable")
+_NO_ASSEMBLY = (Reason.PAIR, Reason.SHARED_SPIKES, Reason.UNSTABLE)
 
 
 def affordable_units(
@@ -53,12 +53,12 @@ def affordable_units(
 def _assembly_members(context: Context) -> IntArray:
     """Those of replayed assemblies first. They are sought now if that analysis has not run."""
     analysis = replayed_assemblies.ANALYSIS
-    if (found := context.results.get(analysis.name)) is None:
+    if (result := context.results.get(analysis.name)) is None:
         options = options_of(analysis.main) | {step: {"enabled": False} for step in analysis.steps}
         try:
-            found = analysis.run(replace(context, analysis=analysis, options=options, warnings=[]))
+            result = analysis.run(replace(context, analysis=analysis, options=options, warnings=[]))
         except InsufficientDataError:
             return np.empty(0, dtype=np.int64)
-    candidates = cast(ReplayedAssemblies, found).assemblies
-    groups = (own.unit_ids.tolist() for own in candidates if own.reason not in _NO_ASSEMBLY)
+    candidates = cast(ReplayedAssemblies, result).assemblies
+    groups = (group.unit_ids.tolist() for group in candidates if group.reason not in _NO_ASSEMBLY)
     return np.array(list(dict.fromkeys(unit for ids in groups for unit in ids)), dtype=np.int64)

@@ -14,8 +14,8 @@ import pandas as pd
 from cofire.measures.cohort.rows import Row
 from cofire.nwb.files.sources import open_root
 from cofire.pipeline.configuration.options import PathLike
-from cofire.pipeline.notices import tell
 from cofire.runtime.errors import InputError, suggest
+from cofire.runtime.notices import tell
 
 # What people write where a tool demands a subject. It would make one animal of them all.
 _NO_NAME = {"", "unknown", "none", "na", "n/a", "nan", "unspecified", "-", "?"}
@@ -41,21 +41,21 @@ def given_animals(
             f"animals is {animals!r}. Give a table's path, or a mapping such as {{'day1': 'rat1'}}."
         )
     by_source = {source: name for name, source in named.items()}
-    found: dict[str, str] = {}
+    by_name: dict[str, str] = {}
     unused = []
     for key, item in pairs:
         choices = (key, by_source.get(key), by_source.get(os.path.abspath(key)))
-        name = next((own for own in (*choices, key.removesuffix(".nwb")) if own in named), None)
+        name = next((form for form in (*choices, key.removesuffix(".nwb")) if form in named), None)
         if name is None:
             unused.append(key)
-        elif (animal := _animal(item)) and found.setdefault(name, animal) != animal:
-            raise InputError(f"{place}: {name} is given to {found[name]} and {animal}. Keep one.")
-    if not found:
+        elif (animal := _animal(item)) and by_name.setdefault(name, animal) != animal:
+            raise InputError(f"{place}: {name} is given to {by_name[name]} and {animal}. Keep one.")
+    if not by_name:
         advice = suggest(unused[0], named) if unused else "Name each one's animal."
         raise InputError(f"{place} gives no recording of this cohort an animal. {advice}")
     if unused:
         tell([f"{place}: not in this cohort, and so not used: {', '.join(unused)}."])
-    return found
+    return by_name
 
 
 def with_animal(row: Row, name: str, given: Mapping[str, str]) -> Row:

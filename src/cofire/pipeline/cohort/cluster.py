@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 from uuid import uuid4
 
 from cofire.nwb.files.locks import turn
-from cofire.pipeline.notices import tell
 from cofire.runtime.errors import InputError
+from cofire.runtime.notices import tell
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

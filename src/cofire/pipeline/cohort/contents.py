@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,8 @@ from typing import Any
 from cofire.nwb.files.sources import is_nwb, is_url, is_zarr, open_remote
 from cofire.nwb.read.reader import read_nwb
 from cofire.nwb.store.ownership import address
-from cofire.pipeline.configuration.options import PathLike, SelectionOptions, pick
+from cofire.pipeline.configuration.options import PathLike
+from cofire.pipeline.configuration.request import Request
 from cofire.pipeline.recording.conversion import read_source
 from cofire.runtime.errors import InputError
 from cofire_converters.errors import files_read
@@ -20,9 +21,9 @@ from cofire_converters.errors import files_read
 _LARGEST_HASHED = 2**27
 
 
-def contents(source: PathLike, options: Mapping[str, Any], output: Path) -> Any:
+def contents(source: PathLike, request: Request, output: Path) -> Any:
     if is_url(source):
-        return [address(source), _remote_signature(str(source), options)]
+        return [address(source), _remote_signature(str(source), request)]
     path = Path(source)
     files: Iterable[Path]
     if is_zarr(path):
@@ -32,7 +33,7 @@ def contents(source: PathLike, options: Mapping[str, Any], output: Path) -> Any:
     else:
         # Only the converter knows which files belong to a source, such as params.py's neighbours.
         with files_read() as files, suppress(InputError):  # the run itself says what is wrong
-            read_source(source, options)
+            read_source(source, request)
     return [(file.name, signature(file)) for file in sorted(files) if not os.path.isdir(file)]
 
 
@@ -47,23 +48,23 @@ def signature(path: Path) -> str:
         return f"unreadable {error.errno}"  # the run itself says what is wrong
 
 
-def _with_linked(path: Path, found: set[Path]) -> set[Path]:
+def _with_linked(path: Path, seen: set[Path]) -> set[Path]:
     """An HDF5 file, and those that its external links lead to."""
     import h5py
 
     links: list[Any] = []
-    found.add(path)
+    seen.add(path)
     with suppress(OSError, RuntimeError), h5py.File(path, "r") as file:
         file.visititems_links(lambda name, link: links.append(link))
     for link in links:
         if isinstance(link, h5py.ExternalLink):
             target = Path(os.path.realpath(path.parent / link.filename))
-            if target not in found:
-                _with_linked(target, found)
-    return found
+            if target not in seen:
+                _with_linked(target, seen)
+    return seen
 
 
-def _remote_signature(url: str, options: Mapping[str, Any]) -> str:
+def _remote_signature(url: str, request: Request) -> str:
     """The server's tag for this state of the file. Without one, the recording has to be read."""
     if not is_zarr(url):
         with open_remote(url) as file:
@@ -71,5 +72,5 @@ def _remote_signature(url: str, options: Mapping[str, Any]) -> str:
                 return f"{file.size} {file.etag}"
     from joblib import hash as deep_hash
 
-    recording = read_nwb(url, **pick(options, SelectionOptions))
+    recording = read_nwb(url, **request.selection.given)
     return str(deep_hash(replace(recording, name="")))

@@ -8,8 +8,8 @@ from pathlib import Path, PurePosixPath
 from cofire.nwb.files.links import asset_id
 from cofire.nwb.files.sources import file_name, is_nwb, is_url, location, stem
 from cofire.nwb.store.ownership import address
-from cofire.pipeline.notices import tell
 from cofire.runtime.errors import InputError
+from cofire.runtime.notices import tell
 
 _RESERVED = "cohort"  # the name of the cohort's own page
 _LONGEST = 200  # bytes
@@ -36,19 +36,19 @@ def distinct_names(sources: Iterable[str]) -> dict[str, str]:
 
 def _choices(source: str) -> list[str]:
     """The names to try in turn. The last is the source's alone."""
-    own = _own_name(source)
+    plain = _plain_name(source)
     if is_url(source):
         folders = () if asset_id(source) else PurePosixPath(location(source)).parent.parts[1:]
     else:
         folders = Path(source).parent.parts[1:]
-    names = [own]
+    names = [plain]
     for folder in reversed(folders):
         names.append(f"{file_name(folder)}_{names[-1]}")
     fitting = [name for name in names[1:] if len(os.fsencode(name)) <= _LONGEST]
-    return [own, *fitting, f"{own}-{address(source)}"]
+    return [plain, *fitting, f"{plain}-{address(source)}"]
 
 
-def _own_name(source: str) -> str:
+def _plain_name(source: str) -> str:
     if not (is_nwb(source) or os.path.isdir(source)):
         return Path(source).stem
     try:

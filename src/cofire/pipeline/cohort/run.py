@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Unpack
 
+from cofire.analysis.context import OptionError
 from cofire.measures.cohort.rows import Row, row_of_day
 from cofire.measures.cohort.statistics import Cohort, summarize_cohort
 from cofire.nwb.files.locks import fingerprint as file_state
@@ -15,7 +16,6 @@ from cofire.nwb.files.sources import is_url
 from cofire.nwb.files.writer import atomic_path, clear_leftovers, folder_for, require_writable
 from cofire.nwb.store.results import read_results
 from cofire.nwb.store.runs import DEFAULT_RUN
-from cofire.pipeline.analyses.analysis import OptionError
 from cofire.pipeline.cohort.animals import given_animals, subject_of, with_animal
 from cofire.pipeline.cohort.cluster import on_cluster
 from cofire.pipeline.cohort.fingerprint import fingerprint
@@ -23,20 +23,18 @@ from cofire.pipeline.cohort.names import distinct_names
 from cofire.pipeline.cohort.workers import on_processes
 from cofire.pipeline.configuration.config import resolve_config
 from cofire.pipeline.configuration.options import (
-    FILE_OPTIONS,
     PathLike,
     RunOptions,
-    check_options,
-    pick,
 )
-from cofire.pipeline.configuration.request import check_request
-from cofire.pipeline.notices import collected, tell
+from cofire.pipeline.configuration.request import FILE_OPTIONS, Output, Request
+from cofire.pipeline.recording.preparation import require_other_file
 from cofire.pipeline.recording.reporting import write_report
-from cofire.pipeline.recording.run import require_other_file, run_as
+from cofire.pipeline.recording.run import run_source
 from cofire.pipeline.recording.sources import dandi_recordings, recordings_in
 from cofire.results.base import Results
 from cofire.runtime.checks import require_whole
 from cofire.runtime.errors import InputError
+from cofire.runtime.notices import Notice, collected, tell
 from cofire.runtime.parallel import limit_threads, thread_count
 from cofire.runtime.progress import track
 
@@ -48,9 +46,7 @@ class _Job:
     name: str
     source: str
     folder: Path
-    options: Mapping[str, Any]
-    reports: bool
-    overwrite: bool
+    request: Request
     threads: int
 
 
@@ -68,7 +64,7 @@ def cohort(
 ) -> Cohort:
     """`run` many recordings and summarise them, as ``cofire cohort`` does.
 
-    A recording is redone only if its source, the options or cofire's version changed, so calling
+    A recording is redone only if its source, the options or cofire's code changed, so calling
     this again resumes an interrupted cohort. One that fails has its error in the table.
 
     Parameters
@@ -108,15 +104,14 @@ def cohort(
     >>> study.recordings["status"].tolist()  # doctest: +SKIP
     ['done', 'done']
     """
-    check_options(options, RunOptions)
-    check_request(options)
+    folder = Path(output).absolute()
+    request = Request.parse(_portable(options), output=Output(folder, overwrite, reports))
     if scheduler is not None and not scheduler:
         raise InputError("--scheduler is empty. Give the address, or leave it out to run here.")
     if jobs is not None:
         require_whole(jobs, "jobs")
         if scheduler:
             raise InputError("Give --jobs or --scheduler, not both.")
-    folder, shared = Path(output).absolute(), _portable(options)
     for output_file in (folder / "cohort.html", *folder.glob("cohort*.csv")):
         require_writable(output_file, overwrite=True)
     rows: dict[str, Row] = {}
@@ -127,24 +122,24 @@ def cohort(
         stack.enter_context(folder_for(folder / "cohort.html"))
         jobs = min(jobs or thread_count(), len(named))
         threads = 1 if scheduler else max(1, thread_count() // jobs)
-        work = [_Job(*item, folder, shared, reports, overwrite, threads) for item in named.items()]
+        work = [_Job(*item, folder, request, threads) for item in named.items()]
         before = {name: file_state(folder / f"{name}.nwb") for name in named}
         stack.callback(_tidy, folder, named)
         done = (
-            on_cluster(_attempt, work, scheduler, folder, _local_inputs(named.values(), shared))
+            on_cluster(_attempt, work, scheduler, folder, _local_inputs(named.values(), request))
             if scheduler
             else on_processes(_attempt, work, jobs)
         )
         for job, outcome in track(stack.enter_context(closing(done)), "Recordings", len(work)):
             rows[job.name], notices = outcome or (Row(status="failed", error=_DIED), [])
             for notice in notices:
-                if (text := notice.removeprefix(f"{job.name}: ")) not in told:
-                    told.add(text)
+                if notice.text not in told:
+                    told.add(notice.text)
                     tell([notice])
             if rows[job.name].error:
                 rows[job.name] = _with_stale_file(rows[job.name], job, before[job.name])
                 tell([f"{job.name} failed: {rows[job.name].error}"])
-    significance = resolve_config(options.get("config"))["potentiation"]["significance"]
+    significance = resolve_config(request.analyses.config)["potentiation"]["significance"]
     rows = {name: with_animal(rows[name], name, given) for name in named}
     summary = summarize_cohort(rows, significance, "animal" if by_animal else "recording")
     _write(summary, folder, reports)
@@ -153,9 +148,9 @@ def cohort(
 
 def _portable(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options in a form that means the same in another process and folder."""
-    given = pick(options, RunOptions)
+    given = dict(options)
     for key in FILE_OPTIONS:
-        if key in given and not isinstance(given[key], Mapping):
+        if isinstance(given.get(key), str | os.PathLike):
             given[key] = Path(given[key]).absolute()
     return given
 
@@ -164,23 +159,19 @@ def _expanded(sources: PathLike | Iterable[PathLike], stack: ExitStack) -> Itera
     for source in [sources] if isinstance(sources, str | os.PathLike) else sources:
         if source == "":
             raise InputError("One of the sources is empty text. Give a path or a link.")
-        found: Iterable[PathLike] | None = dandi_recordings(source)
+        recordings: Iterable[PathLike] | None = dandi_recordings(source)
         try:
-            found = found or stack.enter_context(recordings_in(source))
+            recordings = recordings or stack.enter_context(recordings_in(source))
         except InputError:
-            found = [source]  # its own job reports the cause
-        yield from (str(own) if is_url(own) else os.path.abspath(own) for own in found)
+            recordings = [source]  # its own job reports the cause
+        yield from (str(path) if is_url(path) else os.path.abspath(path) for path in recordings)
 
 
-def _local_inputs(sources: Iterable[str], options: Mapping[str, Any]) -> list[str]:
-    paths = [
-        *sources,
-        *(options[key] for key in FILE_OPTIONS if isinstance(options.get(key), Path)),
-    ]
-    return [str(path) for path in paths if os.path.exists(path)]
+def _local_inputs(sources: Iterable[str], request: Request) -> list[str]:
+    return [str(path) for path in [*sources, *request.files] if os.path.exists(path)]
 
 
-def _attempt(job: _Job) -> tuple[Row, list[str]]:
+def _attempt(job: _Job) -> tuple[Row, list[Notice]]:
     with collected() as notices, limit_threads(job.threads):
         try:
             row = row_of_day(_results(job))
@@ -190,16 +181,16 @@ def _attempt(job: _Job) -> tuple[Row, list[str]]:
         except InputError as error:
             return Row(status="bad_input", error=str(error)), notices
         except Exception as error:
-            notices.append(f"{job.name}: {traceback.format_exc()}")
+            notices.append(Notice(traceback.format_exc(), job.name))
             return Row(status="failed", error=f"{type(error).__name__}: {error}"), notices
 
 
 def _results(job: _Job) -> dict[str, Results]:
     path, page = (job.folder / f"{job.name}.{ending}" for ending in ("nwb", "html"))
     require_other_file(job.source, path)
-    digest = fingerprint(job.source, job.options, job.folder)
+    digest = fingerprint(job.source, job.request, job.folder)
     results = None
-    if path.exists() and not job.overwrite:
+    if path.exists() and not job.request.output.overwrite:
         try:
             results = read_results(path)
             stale = results.settings["fingerprint"] != digest
@@ -209,13 +200,13 @@ def _results(job: _Job) -> dict[str, Results]:
             ) from None
         results = None if stale else results
     if results is None:
-        if path.exists() or job.overwrite:
+        if path.exists() or job.request.output.overwrite:
             for old in (path, page):
                 require_writable(old, overwrite=True)
             page.unlink(missing_ok=True)  # it must not outlive the results that it shows
-        options = {**job.options, "fingerprint": digest}
-        results = run_as(job.source, job.folder, job.name, True, job.reports, options).results
-    if job.reports and not page.exists():
+        request = job.request.writing(overwrite=True, file_name=job.name, resume_key=digest)
+        results = run_source(job.source, request).results
+    if job.request.output.report and not page.exists():
         write_report(path, page)
     later = {entry["name"]: read_results(path, entry["name"]) for entry in results.day[1:]}
     return {DEFAULT_RUN: results, **later}

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from cofire.pipeline.analyses.catalog import analyses
+from cofire.analysis.registry import analyses
 from cofire.pipeline.configuration.cost import check_cost
 from cofire.pipeline.configuration.presets import PRESETS
 from cofire.results.export import plain
@@ -57,9 +57,19 @@ def default_config() -> dict[str, Any]:
     return config
 
 
+def load_config(config: ConfigLike) -> Mapping[str, Any]:
+    """What the user changes, read once and checked."""
+    given, place = _load(config)
+    _resolved(given, place, None)
+    return given
+
+
 def resolve_config(config: ConfigLike, recording_preset: str | None = None) -> dict[str, Any]:
     """The defaults, then the preset, then the user's configuration."""
-    given, place = _load(config)
+    return _resolved(*_load(config), recording_preset)
+
+
+def _resolved(given: Mapping[str, Any], place: str, recording_preset: str | None) -> dict[str, Any]:
     preset = _merged(default_config(), given, place)["preset"]
     if preset == "auto":
         preset = recording_preset or "none"
@@ -79,7 +89,7 @@ def changed_options(config: Mapping[str, Any], base: Mapping[str, Any]) -> dict[
     return {
         key: changed_options(item, base[key]) if isinstance(item, dict) else item
         for key, item in config.items()
-        if item != base[key]
+        if key in base and item != base[key]  # the package of an analysis may be gone
     }
 
 

@@ -8,14 +8,13 @@ from cofire.nwb.files.sources import is_url, location
 from cofire.nwb.read.codes import codes_text
 from cofire.nwb.read.epochs import MOST_CANDIDATES
 from cofire.nwb.read.selectors import conditions
-from cofire.pipeline.analyses.catalog import checked_names
-from cofire.pipeline.configuration.options import PathLike, SelectionOptions, pick
+from cofire.nwb.store.runs import DEFAULT_RUN
+from cofire.pipeline.configuration.options import PathLike
+from cofire.pipeline.configuration.request import Request
 from cofire.runtime import shell
 from cofire.spikes.container import format_ids
 from cofire.spikes.day import as_flag
 from cofire.spikes.recording import Recording
-
-_USUAL = {"seed": "0", "name": "default"}
 
 
 def spelled_out(recording: Recording) -> dict[str, str]:
@@ -39,30 +38,40 @@ def as_typed(selection: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def choice_commands(
-    recording: Recording, verb: str, path: PathLike, options: Mapping[str, Any]
+    recording: Recording, verb: str, path: PathLike, request: Request
 ) -> tuple[str, ...]:
     """A command for each task that the file could mean, with the other options as they were.
 
     The first takes the place of the run without a verdict, and the others stand beside it.
     """
-    selection = as_typed(pick(options, SelectionOptions))
-    plain = str | int | float | os.PathLike
-    flags = {key: str(own) for key, own in options.items() if isinstance(own, plain)}
-    flags |= {key: ",".join(checked_names(options.get(key))) for key in ("only", "skip")}
-    switches = {key: own for key, own in options.items() if isinstance(own, bool)}
-    switches["no_detect"] = not switches.pop("detect", True)
-    typed = {**flags, **switches, **selection, "detect": None, "fingerprint": None}
-    typed |= {key: None for key, usual in _USUAL.items() if typed.get(key) == usual}
-    commands = []
+    flags, output, commands = _as_flags(request), request.output, []
     for number, task in enumerate(recording.day.candidates[:MOST_CANDIDATES], 1):
-        own: dict[str, Any] = {name: as_flag(time) for name, time in task.epochs.items()}
+        choice: dict[str, Any] = {name: as_flag(time) for name, time in task.epochs.items()}
         if number > 1 and verb == "run":
-            own["output"] = os.path.join(flags["output"], f"choice{number}")
+            choice["output"] = os.path.join(flags["output"], f"choice{number}")
         elif number > 1:
-            own["name"] = "-".join(filter(None, [typed.get("name"), f"choice{number}"]))
+            choice["name"] = "-".join(filter(None, [flags["name"], f"choice{number}"]))
         file = location(path) if is_url(path) else path
-        commands.append(analyze_command(file, {**typed, **own}, verb))
+        commands.append(analyze_command(file, {**flags, **choice}, verb))
     return tuple(commands)
+
+
+def _as_flags(request: Request) -> dict[str, Any]:
+    analyses, output = request.analyses, request.output
+    plain = str | int | float | os.PathLike
+    return {
+        **{key: str(item) for key, item in request.typed.items() if isinstance(item, plain)},
+        **{key: item for key, item in request.typed.items() if isinstance(item, bool)},
+        "output": output.path and str(output.path),
+        "name": None if output.run_name == DEFAULT_RUN else output.run_name,
+        "overwrite": output.overwrite,
+        "only": ",".join(analyses.only),
+        "skip": ",".join(analyses.skip),
+        "seed": analyses.seed and str(analyses.seed),
+        "detect": None,
+        "no_detect": not request.annotation.detect,
+        **as_typed(request.selection.given),
+    }
 
 
 def analyze_command(path: PathLike, flags: Mapping[str, Any], verb: str = "analyze") -> str:

@@ -8,8 +8,6 @@ from cofire.runtime.errors import InputError, suggest
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-FILE_OPTIONS = ("metadata", "epochs", "sleep", "ripples", "config")
-
 
 class ConversionOptions(TypedDict, total=False):
     """How a raw source is read."""
@@ -85,12 +83,3 @@ def check_options(options: Mapping[str, Any], allowed: type) -> None:
             raise InputError(
                 f"There is no option {name!r}. {suggest(name, allowed.__annotations__)}"
             )
-
-
-def pick(options: Mapping[str, Any], group: type) -> dict[str, Any]:
-    """The options of one group that were given."""
-    given = {key: options[key] for key in group.__annotations__ if options.get(key) is not None}
-    # The codes are those of the imported table if there is one, and else those of the NWB file.
-    if group is (SelectionOptions if options.get("sleep") else AnnotationOptions):
-        given.pop("stage_codes", None)
-    return given

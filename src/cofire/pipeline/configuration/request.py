@@ -1,32 +1,207 @@
-"""Refuse a mistaken request before any work is done, and once for a whole cohort."""
+"""A request is parsed once, at the door, and each step gets the part that it needs.
+
+A mistake is thus refused before any work is done, and once for a whole cohort.
+"""
 
 import os
-from collections.abc import Mapping
-from typing import Any
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Self
 
+from cofire.analysis.registry import asked_names, checked_names
 from cofire.nwb.read.codes import parse_codes
 from cofire.nwb.read.selectors import conditions, id_ranges
-from cofire.pipeline.analyses.catalog import asked_names, checked_names
-from cofire.pipeline.configuration.config import resolve_config
-from cofire.pipeline.configuration.options import FILE_OPTIONS
+from cofire.nwb.store.runs import DEFAULT_RUN
+from cofire.pipeline.configuration.config import ConfigLike, load_config
+from cofire.pipeline.configuration.options import PathLike, RunOptions, check_options
 from cofire.runtime.errors import InputError
+from cofire.runtime.notices import tell
 from cofire.runtime.seeds import generator
+from cofire.spikes.events import EPOCHS
+from cofire_converters.formats.recorders.finding import holds_recording
+from ndx_cofire import names
+
+FILE_OPTIONS = ("metadata", "epochs", "sleep", "ripples", "config")
 
 
-def check_request(options: Mapping[str, Any]) -> None:
-    """Check all that can be checked without reading a recording."""
-    asked, unwanted = asked_names(options.get("only")), checked_names(options.get("skip"))
-    if both := [name for name in asked if name in unwanted]:
-        raise InputError(f"--only and --skip both name {both[0]}. Leave it out of one.")
-    if options.get("seed") is not None:
-        generator(options["seed"])
-    resolve_config(options.get("config"))
-    if isinstance(options.get("units"), str):
-        id_ranges(options["units"])
-    conditions(options.get("where"))
-    if options.get("stage_codes") is not None:
-        parse_codes(options["stage_codes"])
+class _Part:
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        keys = (item.name for item in fields(cls))  # type: ignore[arg-type]
+        return cls(**{key: options[key] for key in keys if options.get(key) is not None})
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that are set, as keyword arguments."""
+        return {key: option for key, option in vars(self).items() if option is not None}
+
+
+@dataclass(frozen=True)
+class Conversion(_Part):
+    """How a raw source is read. Here `lfp` is a recording whose signals are added."""
+
+    format: str | None = None
+    metadata: PathLike | Mapping[str, Any] | None = None
+    time_unit: str | None = None
+    keep_silence: bool = False
+    lfp: PathLike | None = None
+
+
+@dataclass(frozen=True)
+class Annotation(_Part):
+    """What is imported or detected; see `annotate_file`."""
+
+    epochs: PathLike | None = None
+    sleep: PathLike | None = None
+    ripples: PathLike | None = None
+    time_unit: str | None = None
+    clock_start: str | None = None
+    scoring_epoch: float | None = None
+    stage_codes: str | Mapping[Any, str] | None = None
+    lfp: str | None = None
+    sleep_channel: int | None = None
+    theta_channel: int | None = None
+    emg: str | int | None = None
+    accelerometer: str | int | None = None
+    ripple_channel: int | None = None
+    detect: bool = True
+    seed: int = 0
+
+    @property
+    def imports(self) -> bool:
+        return bool(self.epochs or self.sleep or self.ripples)
+
+
+@dataclass(frozen=True)
+class Selection(_Part):
+    """Which units and times are analysed; see `read_nwb`."""
+
+    units: str | Iterable[int] | None = None
+    where: Any = None
+    units_table: str | None = None
+    pre: Any = None
+    task: Any = None
+    post: Any = None
+    early: Any = None
+    late: Any = None
+    sleep_table: str | None = None
+    ripple_table: str | None = None
+    stage_codes: str | Mapping[Any, str] | None = None
+    position: str | None = None
+    linear_position: str | None = None
+
+    @property
+    def epochs(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in EPOCHS}
+
+
+@dataclass(frozen=True)
+class Analyses:
+    """What is computed; see `analyze`. `config` holds what the user changed."""
+
+    only: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()
+    seed: int = 0
+    keep_silence: bool = False
+    config: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def parse(
+        cls,
+        only: str | Iterable[str] | None = None,
+        skip: str | Iterable[str] | None = None,
+        seed: int = 0,
+        keep_silence: bool = False,
+        config: ConfigLike = None,
+    ) -> Self:
+        asked, unwanted = tuple(asked_names(only)), tuple(checked_names(skip))
+        generator(seed)  # refuses a bad seed
+        if only is not None and not asked:
+            tell(["only is an empty list, which is taken as no choice: every analysis runs."])
+        return cls(asked, unwanted, int(seed), bool(keep_silence), load_config(config))
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where the results go: a folder for `run`, and a file, if any, for `analyze_file`.
+
+    `file_name` fixes the name of a run's files, and `resume_key` marks the run as a cohort's.
+    """
+
+    path: PathLike | None = None
+    overwrite: bool = False
+    report: bool = False
+    run_name: str = DEFAULT_RUN
+    file_name: str | None = None
+    resume_key: str | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """`typed` are the options as they were given, for the commands that we suggest."""
+
+    conversion: Conversion
+    annotation: Annotation
+    selection: Selection
+    analyses: Analyses
+    output: Output
+    typed: Mapping[str, Any]
+
+    @classmethod
+    def parse(
+        cls, options: Mapping[str, Any], allowed: type = RunOptions, output: Output | None = None
+    ) -> Self:
+        check_options(options, allowed)
+        given = {key: option for key, option in options.items() if option is not None}
+        _check_files(given)
+        _check_selection(given)
+        computed = (item.name for item in fields(Analyses))
+        analyses = Analyses.parse(**{key: given[key] for key in computed if key in given})
+        if both := [name for name in analyses.only if name in analyses.skip]:
+            raise InputError(f"--only and --skip both name {both[0]}. Leave it out of one.")
+        # The codes are those of the imported table if there is one, and else those of the NWB file.
+        no_codes = given | {"stage_codes": None}
+        lfp = given.get("lfp")
+        return cls(
+            Conversion.of(given | {"lfp": lfp if _names_a_recording(lfp) else None}),
+            Annotation.of(given if "sleep" in given else no_codes),
+            Selection.of(no_codes if "sleep" in given else given),
+            analyses,
+            output or Output(),
+            given,
+        )
+
+    def writing(self, **changes: Any) -> Self:
+        return replace(self, output=replace(self.output, **changes))
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that the options name."""
+        named = (self.typed.get(key) for key in FILE_OPTIONS)
+        return [Path(path) for path in named if isinstance(path, str | os.PathLike)]
+
+
+def _check_files(given: Mapping[str, Any]) -> None:
     for key in FILE_OPTIONS:
-        path = options.get(key)
+        path = given.get(key)
         if isinstance(path, str | os.PathLike) and not os.path.exists(path):
             raise InputError(f"--{key} {path}: no such file. Check the path.")
+
+
+def _check_selection(given: Mapping[str, Any]) -> None:
+    if isinstance(given.get("units"), str):
+        id_ranges(given["units"])
+    conditions(given.get("where"))
+    if "stage_codes" in given:
+        parse_codes(given["stage_codes"])
+
+
+def _names_a_recording(lfp: PathLike | None) -> bool:
+    """For a raw source, --lfp is a recording to convert, or else the name of its own series."""
+    if lfp is None or isinstance(lfp, os.PathLike):
+        return lfp is not None
+    if lfp.strip("/") in (names.LFP_SERIES, names.LFP_PATH):
+        return lfp != names.LFP_PATH and holds_recording(Path(lfp))
+    return os.path.exists(lfp) or bool(re.search(r"[./\\]", lfp))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from cofire.nwb.read.sleep import find_ripples, find_scorings, find_sleep_stages
 from cofire.nwb.read.sleep_signals import SleepChoices
 from cofire.nwb.store.checks import insert_checks
 from cofire.pipeline.configuration.options import PathLike
+from cofire.pipeline.configuration.request import Annotation
 from cofire.pipeline.recording.down_states import DETECTED, cortical_down_states
 from cofire.pipeline.recording.new_annotations import (
     Extras,
@@ -35,30 +36,16 @@ _FLAGS = {names.SLEEP_STAGES: "--sleep-channel", names.RIPPLES: "--ripple-channe
 _DOWN_STATES = re.compile(r"down.?state", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Request:
-    """How detection is to be done."""
+def _sleep_choices(request: Annotation) -> SleepChoices:
+    return SleepChoices(
+        request.sleep_channel, request.theta_channel, request.emg, request.accelerometer
+    )
 
-    sleep: SleepChoices
-    ripple_channel: int | None
-    lfp: str | None
-    seed: int
 
-    @property
-    def channels(self) -> dict[str, int]:
-        """The columns of the LFP that were given, by flag."""
-        given = {
-            "--sleep-channel": self.sleep.sleep_channel,
-            "--theta-channel": self.sleep.theta_channel,
-            "--ripple-channel": self.ripple_channel,
-        }
-        return {flag: channel for flag, channel in given.items() if channel is not None}
-
-    @property
-    def flags(self) -> dict[str, str]:
-        """For each annotation whose detection was asked for, a flag that did so."""
-        flags = {names.SLEEP_STAGES: self.sleep.flags[0]} if self.sleep.flags else {}
-        return flags | ({} if self.ripple_channel is None else {names.RIPPLES: "--ripple-channel"})
+def _detection_flags(request: Annotation) -> dict[str, str]:
+    """For each annotation whose detection was asked for, a flag that did so."""
+    flags = dict(zip([names.SLEEP_STAGES], _sleep_choices(request).flags, strict=False))
+    return flags | ({} if request.ripple_channel is None else {names.RIPPLES: "--ripple-channel"})
 
 
 def annotate_file(
@@ -143,27 +130,28 @@ def annotate_file(
     ...     cofire.read_nwb(path).sleep_stages["nrem"]
     Intervals([[20.0, 90.0]])
     """
+    return annotate_as_asked(path, Annotation.of(locals()), overwrite, required, export)
+
+
+def annotate_as_asked(
+    path: PathLike,
+    request: Annotation,
+    overwrite: bool,
+    required: bool,
+    export: PathLike | None = None,
+) -> list[str]:
     from cofire.nwb.files.editing import add_intervals, require_free_intervals
 
-    choices = SleepChoices(sleep_channel, theta_channel, emg, accelerometer)
-    request = _Request(choices, ripple_channel, lfp, seed)
-    new = import_files(epochs, sleep, ripples, time_unit, clock_start, scoring_epoch, stage_codes)
-    _check_request(new, request, detect)
+    new = import_files(request)
+    _check_request(new, request)
     recording = cache(lambda: _recording_if_any(path))
     if new.origins:
         fit_to_recording(new, recording())
-    if asked := [*new.origins, *request.flags]:
+    if asked := [*new.origins, *_detection_flags(request)]:
         require_free_intervals(path, asked, overwrite=overwrite)
     obstacles = ["No file was given, and detection is off."]
-    if detect:
-        with open_root(path) as root:
-            nodes = contents(root)
-            stages, present = _present(nodes)
-            if overwrite and required and not new.origins and (not asked or lfp is not None):
-                present = {kind: at for kind, at in present.items() if DETECTED not in at}
-            obstacles = _detect(new, path, root, nodes, stages, present, request, recording)
-            if required and not (new.origins or new.stages):
-                obstacles += _add_down_states(new, nodes, stages, recording, seed, again=False)
+    if request.detect:
+        obstacles = _detect_in_file(new, path, request, recording, overwrite, required)
     if new.origins or (new.extras.checks and (export or not required)):
         store_checks = partial(insert_checks, checks=new.extras.checks)
         replacing = overwrite or bool(new.extras.down_states)
@@ -186,25 +174,30 @@ def annotate_file(
     return new.lines
 
 
+def _detect_in_file(
+    new: NewAnnotations,
+    path: PathLike,
+    request: Annotation,
+    recording: Callable[[], Recording | None],
+    overwrite: bool,
+    required: bool,
+) -> list[str]:
+    redoes_all = request.lfp is not None or not _detection_flags(request)
+    with open_root(path) as root:
+        nodes = contents(root)
+        stages, present = _present(nodes)
+        if overwrite and required and redoes_all and not new.origins:
+            present = {kind: at for kind, at in present.items() if DETECTED not in at}
+        obstacles = _detect(new, path, root, nodes, stages, present, request, recording)
+        if required and not (new.origins or new.stages):
+            obstacles += _add_down_states(new, nodes, stages, recording, request.seed, again=False)
+    return obstacles
+
+
 def annotated(
     recording: Recording,
     source: Source,
-    *,
-    epochs: PathLike | None = None,
-    sleep: PathLike | None = None,
-    ripples: PathLike | None = None,
-    time_unit: str | None = None,
-    clock_start: str | None = None,
-    scoring_epoch: float | None = None,
-    stage_codes: str | Mapping[Any, str] | None = None,
-    sleep_channel: int | None = None,
-    ripple_channel: int | None = None,
-    theta_channel: int | None = None,
-    emg: str | int | None = None,
-    accelerometer: str | int | None = None,
-    lfp: str | None = None,
-    detect: bool = True,
-    seed: int = 0,
+    request: Annotation,
     given: Mapping[str, Any] | None = None,
     extras: Extras | None = None,
 ) -> tuple[Recording, list[str]]:
@@ -214,13 +207,11 @@ def annotated(
     flags that name epochs, which hold when the day is found anew. `extras` receives what a
     `Recording` has no place for.
     """
-    choices = SleepChoices(sleep_channel, theta_channel, emg, accelerometer)
-    request = _Request(choices, ripple_channel, lfp, seed)
-    new = import_files(epochs, sleep, ripples, time_unit, clock_start, scoring_epoch, stage_codes)
-    _check_request(new, request, detect)
+    new = import_files(request)
+    _check_request(new, request)
     new.extras = extras or new.extras
     fit_to_recording(new, recording)
-    if detect:
+    if request.detect:
         with open_root(source) as root:
             nodes = contents(root)
             present = _present(nodes)[1]
@@ -236,8 +227,9 @@ def annotated(
     return recording, new.lines
 
 
-def _check_request(new: NewAnnotations, request: _Request, detect: bool) -> None:
-    for kind, flag in request.flags.items():
+def _check_request(new: NewAnnotations, request: Annotation) -> None:
+    detect = request.detect
+    for kind, flag in _detection_flags(request).items():
         if kind in new.origins or not detect:
             cause = "they are imported" if detect else "detection is off"
             raise InputError(
@@ -274,14 +266,13 @@ def _detect(
     nodes: Sequence[Node],
     stages: Mapping[str, Intervals],
     present: Mapping[str, str],
-    request: _Request,
+    request: Annotation,
     recording: Callable[[], Recording | None],
 ) -> list[str]:
     """Detect what is missing or has a channel given. Returns why anything else was not."""
     from cofire.nwb.read.signals import NoLfpError
-    from cofire.pipeline.recording.detection import Detector
 
-    flags = request.flags
+    flags = _detection_flags(request)
     kept = [kind for kind in present if kind not in flags and kind not in new.origins]
     wanted = [kind for kind in _TITLES if kind not in kept and kind not in new.origins]
     obstacles = [
@@ -300,29 +291,39 @@ def _detect(
     detector = None
     try:
         if wanted:
-            detector = Detector(root, nodes, request.lfp, new.lines, new.extras.checks)
-            for flag, channel in request.channels.items():
-                detector.lfp.require_channel(channel, flag)
-            if is_url(source) and not insisted:
-                path = detector.lfp.path
-                raise InsufficientDataError(f"To download the LFP, give --lfp {shell.quote(path)}.")
+            detector = _detector(new, root, nodes, request, insisted or not is_url(source))
     except InputError as error:
-        detector = None
         pass_over(" or ".join(_TITLES[kind] for kind in wanted), error, insisted)
     if detector and (kind := names.SLEEP_STAGES) in wanted:
         try:
-            new.stages, new.origins[kind] = detector.sleep(request.sleep, request.seed)
+            new.stages, new.origins[kind] = detector.sleep(_sleep_choices(request), request.seed)
         except InputError as error:
             pass_over(_TITLES[kind], error, kind in flags)
     too_few = _add_down_states(new, nodes, new.stages, recording, request.seed, again=True)
     new.lines += too_few
     if detector and (kind := names.RIPPLES) in wanted:
         try:
-            found = detector.ripples(request.ripple_channel, new.stages or stages)
-            new.ripples, new.origins[kind] = found
+            new.ripples, new.origins[kind] = detector.ripples(
+                request.ripple_channel, new.stages or stages
+            )
         except InputError as error:
             pass_over(_TITLES[kind], error, kind in flags)
     return obstacles
+
+
+def _detector(
+    new: NewAnnotations, root: Node, nodes: Sequence[Node], request: Annotation, may_read: bool
+) -> Any:
+    from cofire.pipeline.recording.detection import Detector
+
+    detector = Detector(root, nodes, request.lfp, new.lines, new.extras.checks)
+    for use in ("sleep", "theta", "ripple"):
+        if (channel := getattr(request, f"{use}_channel")) is not None:
+            detector.lfp.require_channel(channel, f"--{use}-channel")
+    if not may_read:
+        path = shell.quote(detector.lfp.path)
+        raise InsufficientDataError(f"To download the LFP, give --lfp {path}.")
+    return detector
 
 
 def _add_down_states(
@@ -335,14 +336,14 @@ def _add_down_states(
 ) -> list[str]:
     """Find the down states of NREM, or return why not. `again` replaces cofire's earlier ones."""
     earlier = [node for node in nodes if _DOWN_STATES.search(node.name)]
-    own = all(DETECTED in str(node.attribute("description", "")) for node in earlier)
-    if not stages or (earlier and not (own and again)):
+    are_ours = all(DETECTED in str(node.attribute("description", "")) for node in earlier)
+    if not stages or (earlier and not (are_ours and again)):
         return []
     reasons = []
     try:
         if (nrem := stages.get(names.NREM)) and (units := recording()):
-            found, origin, line = cortical_down_states(units, nrem, seed)
-            new.extras.down_states, new.origins[names.DOWN_STATES] = (found, origin), origin
+            states, origin, line = cortical_down_states(units, nrem, seed)
+            new.extras.down_states, new.origins[names.DOWN_STATES] = (states, origin), origin
             new.lines.append(line)
             return []
     except InsufficientDataError as error:

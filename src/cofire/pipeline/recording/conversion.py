@@ -1,9 +1,9 @@
 """From a raw source to an annotated NWB file."""
 
 import os
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,20 +12,16 @@ from cofire.nwb.files.sources import is_url, location
 from cofire.nwb.files.writer import atomic_path, require_nwb_name, write_nwb
 from cofire.nwb.store.ownership import require_own
 from cofire.pipeline.configuration.options import (
-    AnnotationOptions,
-    ConversionOptions,
     ConvertOptions,
     PathLike,
-    check_options,
-    pick,
 )
-from cofire.pipeline.notices import tell
-from cofire.pipeline.recording.annotation import annotate_file
+from cofire.pipeline.configuration.request import Output, Request
+from cofire.pipeline.recording.annotation import annotate_as_asked
 from cofire.pipeline.recording.sources import for_each, input_errors, is_collection, recordings_in
 from cofire.runtime.errors import InputError
-from cofire_converters.formats.recorders.finding import holds_recording
+from cofire.runtime.notices import Notice, tell
 from cofire_converters.formats.sortings import Sorting, is_sorting
-from ndx_cofire import names
+from cofire_converters.session import Gap
 
 
 def convert(
@@ -69,7 +65,7 @@ def convert(
     ...     cofire.read_nwb(path).spikes.unit_ids.tolist()
     [1, 2]
     """
-    check_options(options, ConvertOptions)
+    request = Request.parse(options, ConvertOptions, Output(output, overwrite))
     if options.get("stage_codes") is not None and not options.get("sleep"):
         raise InputError("--stage-codes is for imported tables. Give --sleep, or leave it out.")
     if is_url(source):
@@ -80,11 +76,11 @@ def convert(
     written = []
 
     def convert_one(recording: Any, folder: Path | None) -> None:
-        converted = read_source(recording, options)
+        converted = read_source(recording, request)
         target = Path(output) if folder is None else folder / f"{converted.name}.nwb"
         require_nwb_name(target)
-        with staged(converted.nwbfile, recording, target, overwrite, options):
-            tell(f"{converted.name}: {notice}" for notice in converted.notices)
+        with staged(converted.nwbfile, recording, target, request, user_named=folder is None):
+            tell(notices_of(converted, converted.name))
         written.append(target)
 
     if not isinstance(source, str | os.PathLike):
@@ -105,44 +101,47 @@ def convert(
     return written
 
 
-def read_source(source: PathLike, options: Mapping[str, Any]) -> cofire_converters.Converted:
-    given = pick(options, ConversionOptions)
-    imports = any(options.get(key) for key in ("epochs", "sleep", "ripples"))
-    if _names_a_recording(options.get("lfp")):
-        given["lfp"] = options["lfp"]
+def read_source(source: PathLike, request: Request) -> cofire_converters.Converted:
+    conversion = request.conversion
     with input_errors():
-        if imports and (
+        if request.annotation.imports and (
             is_sorting(source)
-            or (given.get("format") or cofire_converters.detect_format(source)) != "table"
+            or (conversion.format or cofire_converters.detect_format(source)) != "table"
         ):
-            given.pop("time_unit", None)  # it was meant for the imported tables
-        return cofire_converters.convert(source, **given)
+            conversion = replace(conversion, time_unit=None)  # it was meant for the imported tables
+        return cofire_converters.convert(source, **conversion.given)
 
 
-def _names_a_recording(lfp: PathLike | None) -> bool:
-    """For a raw source, --lfp is a recording to convert, or else the name of its own series."""
-    if lfp is None or isinstance(lfp, os.PathLike):
-        return lfp is not None
-    if lfp.strip("/") in (names.LFP_SERIES, names.LFP_PATH):
-        return lfp != names.LFP_PATH and holds_recording(Path(lfp))
-    return os.path.exists(lfp) or bool(re.search(r"[./\\]", lfp))
+def notices_of(
+    converted: cofire_converters.Converted, name: str, in_report: bool = False
+) -> list[Notice]:
+    gaps = converted.gaps
+    return [
+        Notice(text, name, text in gaps, gaps.get(text) is Gap.PLACEHOLDER, in_report)
+        for text in converted.notices
+    ]
 
 
 @contextmanager
 def staged(
-    nwbfile: Any, source: PathLike, target: Path, overwrite: bool, options: Mapping[str, Any]
+    nwbfile: Any, source: PathLike, target: Path, request: Request, user_named: bool = False
 ) -> Iterator[Path]:
-    """The annotated file under a temporary name. It becomes `target` if the block succeeds."""
-    require_own(target, source, nwbfile)  # before --overwrite is advised
-    with atomic_path(target, overwrite=overwrite) as scratch:
-        require_own(target, source, nwbfile)  # another process may have had its turn since
+    """The annotated file under a temporary name. It becomes `target` if the block succeeds.
+
+    Where cofire chose the name, the results of another source are never replaced.
+    """
+    annotation = request.annotation
+    if request.conversion.lfp is not None:  # which is in the file by now
+        annotation = replace(annotation, lfp=None)
+    if not user_named:
+        require_own(target, source, nwbfile)  # before --overwrite is advised
+    with atomic_path(target, overwrite=request.output.overwrite) as scratch:
+        if not user_named:
+            require_own(target, source, nwbfile)  # another process may have had its turn since
         try:
             with input_errors():
                 write_nwb(nwbfile, scratch, overwrite=True)
-            annotation = {"seed": options.get("seed", 0), **pick(options, AnnotationOptions)}
-            if _names_a_recording(annotation.get("lfp")):
-                del annotation["lfp"]
-            tell(annotate_file(scratch, overwrite=True, required=False, **annotation))
+            tell(annotate_as_asked(scratch, annotation, overwrite=True, required=False))
             yield scratch
         except InputError as error:
             # The temporary name means nothing to the user.

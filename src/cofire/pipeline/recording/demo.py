@@ -1,11 +1,11 @@
 """A first run that needs no data."""
 
-from pathlib import Path
-
 from cofire.nwb.build import recording_to_nwb
 from cofire.pipeline.configuration.options import PathLike
-from cofire.pipeline.recording.run import Run, run_new_file
+from cofire.pipeline.configuration.request import Output, Request
+from cofire.pipeline.recording.run import Run, run_source
 from cofire.simulate.assembly import simulate_assembly
+from cofire_converters import Converted
 
 
 def demo(output: PathLike = "cofire-demo", *, overwrite: bool = False, seed: int = 0) -> Run:
@@ -49,5 +49,6 @@ def demo(output: PathLike = "cofire-demo", *, overwrite: bool = False, seed: int
         track=True,
         seed=seed,
     )
-    nwbfile = recording_to_nwb(simulated.recording)
-    return run_new_file(nwbfile, "the demo", Path(output), "demo", overwrite, True, {"seed": seed})
+    request = Request.parse({"seed": seed}, output=Output(output, overwrite, report=True))
+    converted = Converted(recording_to_nwb(simulated.recording), "demo", ())
+    return run_source("the demo", request, converted)

@@ -95,25 +95,25 @@ class Detector:
         rem = stages.get(names.REM, Intervals())
         searched = valid - (moving | rem)
         asleep = nrem.duration >= _LEAST_NREM_BASELINE
-        found = detect_ripples(
+        detection = detect_ripples(
             self.lfp.trace(channel), intervals=searched, baseline=nrem if asleep else None
         )
-        self.checks[names.RIPPLES] = found
+        self.checks[names.RIPPLES] = detection
         place = self.lfp.describe(channel)
-        if not len(found.peak_time):
+        if not len(detection.peak_time):
             raise InsufficientDataError(
-                f"{place} has {found.summary()}. Try another with --ripple-channel."
+                f"{place} has {detection.summary()}. Try another with --ripple-channel."
             )
-        self._lines.append(f"Detected on {place}: {found.summary()}.")
-        self._lines += found.warnings
+        self._lines.append(f"Detected on {place}: {detection.summary()}.")
+        self._lines += detection.warnings
         left_out = " and ".join(word for word, time in (("REM", rem), ("movement", moving)) if time)
         facts = [
             self._channel(channel, given_channel),
             f"searched outside {left_out}" if left_out else "searched throughout",
             f"z-scored over {'NREM' if asleep else 'the searched time'}",
         ]
-        ripples = Ripples(found.start_time, found.peak_time, found.stop_time)
-        return ripples, _origin("detect_ripples", found, facts)
+        ripples = Ripples(detection.start_time, detection.peak_time, detection.stop_time)
+        return ripples, _origin("detect_ripples", detection, facts)
 
     def _channel(self, channel: int, given: int | None) -> str:
         return f"{self.lfp.describe(channel)} ({'chosen' if given is None else 'given'})"

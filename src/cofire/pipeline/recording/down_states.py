@@ -33,14 +33,16 @@ def cortical_down_states(
     spikes = spikes.select(spikes.unit_ids[chosen]).restrict(nrem & spikes.support)
     if not spikes.support:
         raise InsufficientDataError("no spikes were recorded in NREM.")
-    found = find_down_states(spikes)
+    states = find_down_states(spikes)
     chance = find_down_states(surrogates(spikes, "circular_shift", seed=seed)[0]).share
-    shares = f"{found.share:.1%} of NREM, where shifted spike trains give {chance:.1%}"
-    if found.share < max(_LEAST_OVER_CHANCE * chance, _LEAST_SHARE):
+    shares = f"{states.share:.1%} of NREM, where shifted spike trains give {chance:.1%}"
+    if states.share < max(_LEAST_OVER_CHANCE * chance, _LEAST_SHARE):
         raise InsufficientDataError(f"the silences of {len(spikes)} {units} fill only {shares}.")
     origin = (
         f"{DETECTED} {VERSION}: {len(spikes)} {units} fire at no more than 15% of their mean rate "
-        f"in NREM, for {found.window:g} to 3 s"
+        f"in NREM, for {states.window:g} to 3 s"
     )
-    line = f"Found {len(found.intervals)} down states in {len(spikes)} {units}. They fill {shares}."
-    return found.intervals, origin, line
+    line = (
+        f"Found {len(states.intervals)} down states in {len(spikes)} {units}. They fill {shares}."
+    )
+    return states.intervals, origin, line

@@ -12,11 +12,11 @@ from cofire.spikes.recording import Recording
 from ndx_cofire import names
 
 
-def store_named_epochs(path: Path, recording: Recording, options: Mapping[str, Any]) -> None:
+def store_named_epochs(path: Path, recording: Recording, flags: Mapping[str, Any]) -> None:
     """Add the given epochs to a newly converted file. The source's own tags keep their times."""
     from ndx_cofire.annotations import epochs_table
 
-    given = [tag for tag in recording.epochs if options.get(tag) is not None]
+    given = [tag for tag in recording.epochs if flags.get(tag) is not None]
     if not given or len(recording.tasks) > 1:
         return
     rows: dict[str, list[Any]] = defaultdict(list)
@@ -29,12 +29,12 @@ def store_named_epochs(path: Path, recording: Recording, options: Mapping[str, A
             for (start,), (stop,), (tag,), (origin,) in zip(*labels, strict=True):
                 rows[tag].append((start, stop))
                 origins[tag] = origin
-            own = table.labels(names.SOURCE_NAME_COLUMN) or ()
-            for (tag,), (name,) in zip(table.labels("tags") or (), own, strict=False):
+            source_names = table.labels(names.SOURCE_NAME_COLUMN) or ()
+            for (tag,), (name,) in zip(table.labels("tags") or (), source_names, strict=False):
                 called[tag].append(name)
     if new := [tag for tag in given if tag not in rows]:
         for tag in new:
             rows[tag] = recording.epochs[tag].to_list()
-            typed = f" {options[tag]}" if isinstance(options[tag], str) else ""
+            typed = f" {flags[tag]}" if isinstance(flags[tag], str) else ""
             origins[tag] = f"{GIVEN_ORIGIN} --{tag}{typed}"
         add_intervals(path, [epochs_table(rows, origins, called)], overwrite=True)

@@ -5,12 +5,12 @@ from html import escape
 from pathlib import Path
 from typing import Any, Unpack
 
+from cofire.analysis.registry import analyses
 from cofire.measures.day import day_entries
 from cofire.nwb.read.reader import read_nwb
 from cofire.nwb.store.destination import find_companion
 from cofire.nwb.store.results import list_runs, read_results
 from cofire.nwb.store.runs import DEFAULT_RUN
-from cofire.pipeline.analyses.catalog import analyses
 from cofire.pipeline.analyze import obstacles, recording_facts, recording_warnings
 from cofire.pipeline.configuration.flags import (
     analyze_command,
@@ -18,7 +18,8 @@ from cofire.pipeline.configuration.flags import (
     choice_commands,
     spelled_out,
 )
-from cofire.pipeline.configuration.options import PathLike, SelectionOptions, check_options, pick
+from cofire.pipeline.configuration.options import PathLike, SelectionOptions
+from cofire.pipeline.configuration.request import Request
 from cofire.pipeline.day import task_recordings
 from cofire.report.text import choices_text, results_text
 from cofire.results.base import Results
@@ -113,8 +114,8 @@ def show(
     ...     "potentiation" in cofire.show(path).runnable
     True
     """
-    check_options(options, SelectionOptions)
-    selection = pick(options, SelectionOptions)
+    request = Request.parse(options, SelectionOptions)
+    selection = request.selection.given
     runs = () if selection else tuple(list_runs(path))
     if runs or name is not None:
         words = ["cofire", "report", str(path), "-o", "report.html"]
@@ -146,5 +147,5 @@ def show(
     if not selection and (companion := find_companion(path)):
         command = shell.join(["cofire", "show", str(companion)])
         return Overview(empty, (), runnable, command, companion)
-    choices = choice_commands(recording, "analyze", path, options)
+    choices = choice_commands(recording, "analyze", path, request)
     return Overview(empty, (), runnable, analyze_command(path, flags), None, choices)

@@ -127,9 +127,9 @@ def export_figures(
     wholes = {FIGURE_ONE: groups[:MOST_GROUPS]} if groups else {}
     if len(groups) > 1:
         wholes |= {f"{FIGURE_ONE}_{group.key}": [group] for group in groups}
-    makers = {stem: partial(rendered_groups, recording, own) for stem, own in wholes.items()}
-    for section, found in panels_by_section(recording, results, checks).items():
-        makers |= {f"{section}_{panel.name}": partial(rendered, panel) for panel in found}
+    makers = {stem: partial(rendered_groups, recording, shown) for stem, shown in wholes.items()}
+    for section, panels in panels_by_section(recording, results, checks).items():
+        makers |= {f"{section}_{panel.name}": partial(rendered, panel) for panel in panels}
     figures = {Path(output, f"{stem}.{format}"): make for stem, make in makers.items()}
     _refuse_existing(list(figures), overwrite)
     contents = forked_map(lambda make: make(format, 300), list(figures.values()), "Figures")
@@ -187,7 +187,7 @@ def export_tables(
 
 
 def _refuse_existing(targets: list[Path], overwrite: bool) -> None:
-    if not overwrite and (found := next(filter(Path.exists, targets), None)):
-        raise InputError(f"{found} exists. Pass --overwrite to replace it, or another folder.")
+    if not overwrite and (taken := next(filter(Path.exists, targets), None)):
+        raise InputError(f"{taken} exists. Pass --overwrite to replace it, or another folder.")
     for target in targets:
         require_writable(target, overwrite=True)

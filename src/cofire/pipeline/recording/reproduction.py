@@ -23,10 +23,10 @@ def reproduction(path: PathLike, used: Recording, results: Results) -> Reproduct
     settings = results.settings
     if "config" not in settings:  # single results, wrapped by hand
         return Reproduction()
-    selection, found = _selection(path, used, results)
-    config = _config(settings["config"], found.preset)
+    selection, reread = _selection(path, used, results)
+    config = _config(settings["config"], reread.preset)
     # A run that does not state this is from a release that kept every silence.
-    kept = settings.get("keep_silence", True) and bool(found.without_silence().unrecorded)
+    kept = settings.get("keep_silence", True) and bool(reread.without_silence().unrecorded)
     flags: dict[str, str | bool] = {
         "name": _free_name(list_runs(path)),
         **selection,
@@ -42,7 +42,7 @@ def reproduction(path: PathLike, used: Recording, results: Results) -> Reproduct
         for run, task in ((entry["name"], entry["task"]) for entry in results.day)
         if task != results.recording["epochs"]["task"]
     )
-    differences = _differences(found, used, results)
+    differences = _differences(reread, used, results)
     return Reproduction(analyze_command(file, flags), config, differences, others)
 
 
@@ -63,16 +63,16 @@ def _selection(
     tried = []
     for selection in choices:
         with suppress(InputError):
-            found = read_nwb(path, **selection)
-            if not (differences := _differences(found, used, results)):
-                return selection, found
-            tried.append((len(differences), selection, found))
+            reread = read_nwb(path, **selection)
+            if not (differences := _differences(reread, used, results)):
+                return selection, reread
+            tried.append((len(differences), selection, reread))
     if not tried:  # as when an epoch that was given in Python lies outside the spikes
         return spelled, Recording(spikes=used.spikes)
     return min(tried, key=lambda attempt: attempt[0])[1:]
 
 
-def _differences(found: Recording, used: Recording, results: Results) -> tuple[str, ...]:
+def _differences(reread: Recording, used: Recording, results: Results) -> tuple[str, ...]:
     def contents(recording: Recording) -> dict[str, Any]:
         ripples = recording.ripples
         times = (ripples.starts, ripples.peaks, ripples.stops) if ripples else ()
@@ -88,7 +88,7 @@ def _differences(found: Recording, used: Recording, results: Results) -> tuple[s
 
     # A run keeps no spikes or trials of its own, only their numbers.
     then = contents(used) | {key: results.recording[f"n_{key}"] for key in ("spikes", "trials")}
-    return tuple(key for key, now in contents(found).items() if now != then[key])
+    return tuple(key for key, now in contents(reread).items() if now != then[key])
 
 
 def _config(options: Mapping[str, Any], file_preset: str | None) -> str:

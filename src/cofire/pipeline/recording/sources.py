@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from cofire.analysis.context import OptionError
 from cofire.nwb.files.links import dandi_link
 from cofire.nwb.files.sources import is_url
 from cofire.nwb.read.reader import is_nwb
-from cofire.pipeline.analyses.analysis import OptionError
 from cofire.pipeline.configuration.options import PathLike
-from cofire.pipeline.notices import tell
 from cofire.runtime.errors import InputError
+from cofire.runtime.notices import tell
 from cofire.runtime.progress import track
 from cofire_converters import ConversionError, find_recordings
 
@@ -32,8 +32,8 @@ def recordings_in(source: PathLike) -> Iterator[list[PathLike]]:
     if is_nwb(source):
         yield [source]
         return
-    with input_errors(), find_recordings(source) as found:
-        yield list(found)
+    with input_errors(), find_recordings(source) as recordings:
+        yield list(recordings)
 
 
 def dandi_recordings(source: PathLike) -> list[str] | None:
@@ -45,14 +45,14 @@ def dandi_recordings(source: PathLike) -> list[str] | None:
         return None
     from cofire.nwb.files.dandi import nwb_assets
 
-    found, others = nwb_assets(link)
+    assets, others = nwb_assets(link)
     left_out = f" Left out as not NWB: {len(others)}, such as {others[0]}." if others else ""
-    tell([f"NWB files in {replace(found[0], path=link.path)}: {len(found)}.{left_out}"])
-    return [str(asset) for asset in found]
+    tell([f"NWB files in {replace(assets[0], path=link.path)}: {len(assets)}.{left_out}"])
+    return [str(asset) for asset in assets]
 
 
 def is_collection(source: PathLike, recordings: list[PathLike]) -> bool:
-    return [str(Path(found)) for found in recordings] != [str(Path(source))]
+    return [str(Path(path)) for path in recordings] != [str(Path(source))]
 
 
 def for_each(recordings: list[PathLike], work: Callable[[PathLike], object]) -> None:

@@ -8,8 +8,8 @@ from cofire.nwb.files.sources import Source
 from cofire.nwb.files.writer import PathLike
 from cofire.nwb.store import results as store
 from cofire.nwb.store.runs import DEFAULT_RUN
-from cofire.pipeline.notices import tell
 from cofire.results.base import Results
+from cofire.runtime.notices import tell
 from cofire.spikes.recording import Recording
 
 _ILLUSTRATED = {"replayed_assemblies", "ising"}

@@ -1,14 +1,14 @@
 """A run that is stopped between its NWB file and its report may be repeated without --overwrite."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from cofire.nwb.files.locks import fingerprint
 from cofire.nwb.store import kept
 from cofire.nwb.store.ownership import address
-from cofire.pipeline.resume import digest
+from cofire.pipeline.configuration.request import Request
+from cofire.pipeline.resume_key import digest
 
 
 class Unreported:
@@ -17,9 +17,8 @@ class Unreported:
     As a context, it leaves the note if the block writes the file and then fails.
     """
 
-    def __init__(self, path: Path, source: Any, options: Mapping[str, Any]) -> None:
-        given = sorted((key, own) for key, own in options.items() if own is not None)
-        self._path, self._command = path, digest(address(source), given)
+    def __init__(self, path: Path, source: Any, request: Request) -> None:
+        self._path, self._command = path, digest(address(source), sorted(request.typed.items()))
         self._key = f"report-{digest(os.path.realpath(path))}"
 
     def is_noted(self) -> bool:

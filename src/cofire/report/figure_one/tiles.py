@@ -2,9 +2,9 @@
 
 from functools import partial
 
+from cofire.analysis.section import Panel
 from cofire.report.figure_one import activity, evidence
 from cofire.report.figure_one.groups import Group
-from cofire.report.section import Panel
 from cofire.spikes.recording import Recording
 
 # Two wide tiles make the first row, and four narrow ones the second.

@@ -8,11 +8,11 @@ from string import ascii_lowercase
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from cofire.analysis.section import Panel
 from cofire.report.canvas import drawing, saved
 from cofire.report.figure_one.groups import Group, as_analysed, shown_groups
 from cofire.report.figure_one.tiles import TILES_PER_GROUP, group_panels
 from cofire.report.layout import fit_tile
-from cofire.report.section import Panel
 from cofire.results.base import Results
 from cofire.spikes.recording import Recording
 

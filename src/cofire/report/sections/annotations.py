@@ -8,11 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from cofire.analysis.section import Panel, panels
 from cofire.annotate.band_power import WINDOW
 from cofire.annotate.ripples import RippleDetection
 from cofire.annotate.sleep import SleepScoring
-from cofire.report.panels import panels
-from cofire.report.section import Panel
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, draw_tracks, legend_above, log_ticks
 from cofire.results.base import Result
 from cofire.runtime.arrays import FloatArray

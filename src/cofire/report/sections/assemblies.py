@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.couplings.results import flagged
 from cofire.measures.drive.assemblies import Assemblies
 from cofire.measures.drive.response import DriveResponse
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import EPOCH_COLORS, label_units, legend_above, mark_members
 
 _MOST_PER_EPOCH = 4

@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.behavior.learning import Behavior
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import CATEGORY_COLORS, CHANCE, INK, legend_above
 
 _STRATEGY_COLORS = dict(zip(("left", "right", "lit_arm"), CATEGORY_COLORS, strict=True))

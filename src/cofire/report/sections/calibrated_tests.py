@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, panels
 from cofire.measures.coactivation.results import CoactivationTest
 from cofire.measures.couplings.results import BlockErrors, PotentiationTest
 from cofire.measures.depth.results import with_depth
 from cofire.measures.dictionary.results import ConvergenceTest
 from cofire.measures.reactivation.results import ReactivationTest
-from cofire.report.panels import panels
-from cofire.report.section import Panel
 from cofire.report.style import CHANCE, EPOCH_COLORS, HIGHLIGHT, INK, draw_null, legend_above
 from cofire.report.width_axis import width_axis
 from cofire.results.display import number

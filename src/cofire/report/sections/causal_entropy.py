@@ -5,11 +5,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, nested_panels, panels
 from cofire.measures.causal_entropy.entropy import CausalEntropy
 from cofire.measures.causal_entropy.significance import CausalEntropyTest
 from cofire.measures.causal_entropy.weight_asymmetry import WeightAsymmetry
-from cofire.report.panels import nested_panels, panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import (
     CHANCE,
     EPOCH_COLORS,

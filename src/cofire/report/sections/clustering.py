@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from cofire.analysis.section import Panel, Section, nested_panels, panels
 from cofire.measures.clustering.clusters import Clustering, FunctionalClusters
 from cofire.measures.clustering.significance import ClusteringTest
-from cofire.report.panels import nested_panels, panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import CHANCE, EPOCH_COLORS, HIGHLIGHT, INK, draw_null, legend_above
 from cofire.report.ticks import fix_ticks
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.coactivation.counts import peak, unmeasurable
 from cofire.measures.coactivation.results import Coactivation, CoactivationCurve
 from cofire.measures.couplings.results import flagged
 from cofire.report.methods import exchange_methods
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import (
     CHANCE,
     EPOCH_COLORS,

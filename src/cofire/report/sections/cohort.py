@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, panels
 from cofire.measures.cohort.assemblies import samples
 from cofire.measures.cohort.statistics import Cohort, scored, settled
 from cofire.measures.depth.results import DIFFERENCES
 from cofire.report.class_bars import draw_classes
-from cofire.report.panels import panels
-from cofire.report.section import Panel
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, draw_identity, legend_above
 from cofire.report.width_axis import width_axis
 from cofire.results.display import counted

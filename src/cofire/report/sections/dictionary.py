@@ -5,11 +5,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, nested_panels, panels
 from cofire.measures.dictionary.results import Dictionary
 from cofire.measures.dictionary.word_statistics import EpochValues
 from cofire.report.methods import exchange_methods, time_methods
-from cofire.report.panels import nested_panels, panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import CHANCE, EPOCH_COLORS, HIGHLIGHT, INK, legend_above
 from cofire.report.width_axis import width_axis
 from cofire.report.word_panels import control_methods

@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.ising.model import IsingModel
 from cofire.ising.validation import correlation_index
 from cofire.measures.couplings.results import IsingFits, flagged
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.sections.calibrated_tests import ratio_panels
 from cofire.report.style import (
     CHANCE,

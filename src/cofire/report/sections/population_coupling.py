@@ -6,9 +6,8 @@ from itertools import combinations
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.dictionary.population_coupling import PopulationCoupling
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import CHANCE, EPOCH_COLORS, INK, draw_identity, label_units, legend_above
 from cofire.results.display import number
 

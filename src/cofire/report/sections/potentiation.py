@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.couplings.results import DurationMatched, LeaveOneOut, Potentiation, flagged
 from cofire.report.class_bars import draw_classes
 from cofire.report.methods import exchange_methods
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, draw_matrix, label_units, legend_above
 from cofire.runtime.arrays import FloatArray
 from cofire.spikes.recording import EPOCHS

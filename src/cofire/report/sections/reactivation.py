@@ -6,13 +6,12 @@ from itertools import combinations
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, nested_panels, panels
 from cofire.measures.reactivation.replay import RASTER_SECONDS
 from cofire.measures.reactivation.results import Reactivation
 from cofire.report.epoch_axes import draw_courses, lay_out, without_gaps
 from cofire.report.methods import exchange_methods, time_methods
-from cofire.report.panels import nested_panels, panels
 from cofire.report.pattern_panels import draw_weights, pattern_methods
-from cofire.report.section import Panel, Section
 from cofire.report.style import (
     CHANCE,
     EPOCH_COLORS,

@@ -5,8 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from cofire.report.panels import panels
-from cofire.report.section import Panel
+from cofire.analysis.section import Panel, panels
 from cofire.report.style import CHANCE, EPOCH_COLORS, draw_tracks, label_units, legend_above
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.observation import observe

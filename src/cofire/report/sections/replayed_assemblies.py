@@ -5,13 +5,12 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.replayed_assemblies.results import (
     EFFECT_UNIT,
     ReplayedAssemblies,
     ReplayedAssembly,
 )
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, label_units
 from cofire.report.ticks import fix_ticks
 

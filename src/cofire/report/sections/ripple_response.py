@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.couplings.results import flagged
 from cofire.measures.ripples.curves import RippleCurves
 from cofire.measures.ripples.response import RippleResponse
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import CHANCE, EPOCH_COLORS, HIGHLIGHT, INK, legend_above
 from cofire.results.display import number
 from cofire.runtime.arrays import FloatArray

@@ -4,10 +4,9 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.depth.comparison import SIGNS
 from cofire.measures.depth.results import SleepDepth
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import EPOCH_COLORS, INK
 from cofire.results.display import number
 from cofire.spikes.events import SLEEPS

@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.verdict import Verdict
-from cofire.report.panels import panels
-from cofire.report.section import Panel, Section
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, label_units
 from cofire.results.display import number
 

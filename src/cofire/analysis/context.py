@@ -1,20 +1,20 @@
-"""What an analysis is, and what it is given when it runs."""
+"""What an analysis is given when it runs."""
 
 import inspect
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from cofire.results.base import Result
 from cofire.results.recorded import options_of
 from cofire.runtime.errors import InputError, InsufficientDataError, UnsuitableOptionError
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.observation import Observation, observe
 from cofire.spikes.recording import EPOCHS, SLEEPS, Recording
+from cofire.spikes.sleep_time import sleep_time
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 
 class OptionError(InputError):
@@ -34,65 +34,15 @@ def configured_under(section: str, options: Collection[str]) -> Iterator[None]:
         raise keyed.at(f"In the configuration, under [{section}]") from None
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """One entry in the pipeline's list.
+class Declared(Protocol):
+    """What a context needs to know of its analysis."""
 
-    Attributes
-    ----------
-    run
-        Picks the data and calls the measures. Raises `InsufficientDataError` to be skipped.
-    main
-        The function whose options make the analysis's section of the configuration.
-    steps
-        Further functions by name. Each has a subsection, with ``enabled`` beside its options.
-    needs
-        Analyses whose results it takes.
-    uses
-        Analyses whose results it takes if they ran.
-    check
-        Raises what `run` would for missing annotations, without computing anything.
-    off_by_default
-        The steps that run only if the configuration enables them.
-    """
-
-    name: str
-    run: Callable[["Context"], Result]
-    main: Callable[..., Any]
-    steps: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
-    needs: tuple[str, ...] = ()
-    uses: tuple[str, ...] = ()
-    check: Callable[["Context"], object] = lambda context: None
-    off_by_default: tuple[str, ...] = ()
-
-    @classmethod
-    def of(
-        cls,
-        function: Callable[..., Result],
-        *,
-        compare: bool = False,
-        nrem: bool = False,
-        trials: bool = False,
-        require: Callable[[Spikes], object] = lambda spikes: None,
-    ) -> "Analysis":
-        """The ordinary analysis: one measure of the spikes in each epoch, named as its function.
-
-        The function takes ``pre``, ``task`` and ``post``, and unless `compare`, ``intervals`` for
-        a recording without epochs. `compare`, `nrem` and `trials` are those of `Context.epochs`.
-        `require` raises `InsufficientDataError` for spikes that will not do.
-        """
-
-        def data(context: Context) -> tuple[Spikes, dict[str, Intervals]]:
-            spikes, epochs = context.epochs(compare=compare, nrem=nrem, trials=trials)
-            require(spikes)
-            return spikes, epochs
-
-        def run(context: Context) -> Result:
-            spikes, epochs = data(context)
-            time = {"intervals": epochs["all"]} if "all" in epochs else epochs
-            return context.call(function, spikes, **time)
-
-        return cls(function.__name__, run, function, check=data)
+    @property
+    def name(self) -> str: ...
+    @property
+    def main(self) -> Callable[..., Any]: ...
+    @property
+    def steps(self) -> Mapping[str, Callable[..., Any]]: ...
 
 
 @dataclass
@@ -103,7 +53,7 @@ class Context:
     ``"potentiation.test"``, was skipped, without the skipped analyses in between.
     """
 
-    analysis: Analysis
+    analysis: Declared
     recording: Recording
     results: Mapping[str, Any]
     options: Mapping[str, Any]
@@ -112,7 +62,7 @@ class Context:
     causes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def call(self, function: Callable[..., Outcome], /, *args: Any, **kwargs: Any) -> Outcome:
+    def call(self, function: Callable[..., Returned], /, *args: Any, **kwargs: Any) -> Returned:
         """Call the analysis's main function, or a step, with its configured options and seed."""
         if function is self.analysis.main:
             key, section = self.analysis.name, self.options
@@ -126,8 +76,8 @@ class Context:
             return function(*args, **{**configured, **kwargs})
 
     def step(
-        self, function: Callable[..., Outcome], /, *args: Any, **kwargs: Any
-    ) -> Outcome | None:
+        self, function: Callable[..., Returned], /, *args: Any, **kwargs: Any
+    ) -> Returned | None:
         """As `call`, but give ``None`` if the step is disabled or lacks data, and say why."""
         if not self.enabled(function):
             return None
@@ -209,17 +159,16 @@ class Context:
         return {name: period for name, period in periods.items() if name not in short}
 
     def _nrem(self, periods: Mapping[str, Intervals]) -> dict[str, Intervals]:
-        nrem = self.recording.sleep_stages.get("nrem", Intervals())
-        bouts = {name: nrem & periods[name] for name in SLEEPS if name in periods}
-        lacking = [
-            f"{name} has {found.duration:.3g} s of NREM" if found else f"{name} has no NREM bout"
-            for name, found in bouts.items()
-            if not found or found.duration < self.min_epoch_duration
-        ]
-        if not lacking:
-            return bouts
-        self.warnings.append(f"Whole sleep epochs are used, since {' and '.join(lacking)}.")
-        return {}
+        sleeps = {name: periods[name] for name in SLEEPS if name in periods}
+        chosen = sleep_time(
+            sleeps, self.recording.sleep_stages.get("nrem"), self.min_epoch_duration
+        )
+        if lacking := [
+            f"{name} has {seconds:.3g} s of NREM" if seconds else f"{name} has no NREM bout"
+            for name, seconds in chosen.too_little_nrem.items()
+        ]:
+            self.warnings.append(f"Whole sleep epochs are used, since {' and '.join(lacking)}.")
+        return chosen.periods
 
 
 def _length(name: str, seen: Intervals, whole: Intervals) -> str:
