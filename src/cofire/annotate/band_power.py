@@ -151,15 +151,15 @@ def by_window(
     return bounds, values
 
 
-def in_windows(own_bounds: FloatArray, values: FloatArray, bounds: FloatArray) -> FloatArray:
+def in_windows(windows: FloatArray, values: FloatArray, bounds: FloatArray) -> FloatArray:
     """For each of `bounds`, the value of the window that holds its middle, or else NaN."""
-    if not len(own_bounds):
+    if not len(windows):
         return np.full((len(bounds), *values.shape[1:]), np.nan)
     middles = bounds.mean(axis=1)
-    rows = np.searchsorted(own_bounds[:, 0], middles, side="right") - 1
-    found = values[rows]
-    found[(rows < 0) | (middles > own_bounds[rows, 1])] = np.nan
-    return found
+    rows = np.searchsorted(windows[:, 0], middles, side="right") - 1
+    matched = values[rows]
+    matched[(rows < 0) | (middles > windows[rows, 1])] = np.nan
+    return matched
 
 
 def smooth(features: FloatArray, bounds: FloatArray) -> FloatArray:

@@ -90,10 +90,10 @@ def ripple_quality(samples: Any, clock: Clock, nrem: Intervals) -> FloatArray:
     for snippet, live in _snippets(samples, clock, nrem):
         heights = np.full(len(snippet), np.nan)
         for channel in np.flatnonzero(live):
-            found = envelopes(snippet[channel], clock.rate, BAND, SMOOTHING)
-            level = np.median(found.ripple)
-            broadband = (found.above - np.median(found.above)).clip(0, None)
-            heights[channel] = np.max(found.ripple - level - 2 * broadband) / level
+            bands = envelopes(snippet[channel], clock.rate, BAND, SMOOTHING)
+            level = np.median(bands.ripple)
+            broadband = (bands.above - np.median(bands.above)).clip(0, None)
+            heights[channel] = np.max(bands.ripple - level - 2 * broadband) / level
         bursts.append(heights)
     return np.array(
         [

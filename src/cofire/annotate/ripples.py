@@ -69,7 +69,7 @@ class _Piece:
     above: FloatArray
     swing: FloatArray  # the raw signal's distance from its median
     broken: BoolArray  # near missing samples or a gap
-    own: BoolArray  # not in a margin
+    core: BoolArray  # not in a margin
 
 
 @measure
@@ -178,7 +178,7 @@ def detect_ripples(
 
     def baseline_values(bounds: IntArray) -> FloatArray:
         piece = load(bounds)
-        usable = piece.own & ~piece.broken & reference.contains(piece.times)
+        usable = piece.core & ~piece.broken & reference.contains(piece.times)
         return np.stack([piece.ripple, piece.below, piece.above, piece.swing])[:, usable]
 
     pieces = _pieces_in(trace, reference)
@@ -201,7 +201,7 @@ def detect_ripples(
         rows: list[tuple[float, ...]] = []
         for first, last in runs(z > edge_threshold).tolist():
             peak = first + int(z[first:last].argmax())
-            if z[peak] < peak_threshold or not piece.own[peak]:
+            if z[peak] < peak_threshold or not piece.core[peak]:
                 continue
             start, stop = piece.times[first], piece.times[last - 1] + step / clock.rate
             rise = piece.ripple[first:last].mean() - level
@@ -215,8 +215,8 @@ def detect_ripples(
             rows.append((start, piece.times[peak], stop, z[peak], fault))
         return rows
 
-    found = parallel_map(candidates, _pieces_in(trace, searched), "Detecting ripples")
-    events = np.array([row for rows in found for row in rows]).reshape(-1, 5)
+    by_piece = parallel_map(candidates, _pieces_in(trace, searched), "Detecting ripples")
+    events = np.array([row for rows in by_piece for row in rows]).reshape(-1, 5)
     events = events[searched.contains(events[:, 1])]
     starts, peaks, stops, heights, _ = events[events[:, 4] < 0].T.copy()
     warnings = []
@@ -264,7 +264,7 @@ def _load(
         above=amplitudes.above,
         swing=np.abs(coarse - np.median(coarse if missing.all() else coarse[~missing])),
         broken=_widen(missing, _MISSING_REACH * trace.clock.rate / step),
-        own=(low + rows >= first) & (low + rows < last),
+        core=(low + rows >= first) & (low + rows < last),
     )
 
 

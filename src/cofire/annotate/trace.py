@@ -46,16 +46,16 @@ class Clock:
             block = np.where(np.isfinite(block), block, np.nan)
             ends = int(first == 0), int(first + _TIMES_PER_READ >= len(times))
             block = np.pad(block, ends, constant_values=np.nan)
-            own, steps = block[1:-1], np.diff(block)
-            timed = np.flatnonzero(np.isfinite(own))
-            latest = _require_rising(first + timed, own[timed], latest)
+            core, steps = block[1:-1], np.diff(block)
+            timed = np.flatnonzero(np.isfinite(core))
+            latest = _require_rising(first + timed, core[timed], latest)
             if np.isnan(period) and np.isfinite(steps).any():
                 period = float(np.nanmedian(steps))
             joined = steps <= period + max(period / 2, _LONGEST_JITTER)
             opens, closes = timed[~joined[timed]], timed[~joined[timed + 1]]
             rows = np.unique(np.concatenate([timed[::_SAMPLES_PER_KNOT], opens, closes]))
             samples.append(first + rows)
-            knots.append(own[rows])
+            knots.append(core[rows])
             firsts.append(first + opens)
             lasts.append(first + closes)
         if np.isnan(period):
