@@ -104,15 +104,15 @@ def sweep(
             chosen.append(tied[np.argmax(log_p)].copy())
         return Coexistence(drive, *chosen)
 
-    found: list[Coexistence] = []
+    pairs: list[Coexistence] = []
     while True:
-        for states in parallel_map(extremes, range(len(found), len(found) + _BATCH)):
-            found.append(states)
+        for states in parallel_map(extremes, range(len(pairs), len(pairs) + _BATCH)):
+            pairs.append(states)
             if states.low.mean() >= active_share:
-                return found
+                return pairs
 
 
-def jumps(found: list[Coexistence], J: FloatArray) -> list[Jump]:
+def jumps(pairs: list[Coexistence], J: FloatArray) -> list[Jump]:
     """Each run of adjacent drives whose switching units mostly overlap, if its couplings gain."""
 
     def strongest(run: list[Coexistence]) -> Coexistence:
@@ -120,7 +120,7 @@ def jumps(found: list[Coexistence], J: FloatArray) -> list[Jump]:
 
     runs: list[list[Coexistence]] = []
     previous = None
-    for states in found:
+    for states in pairs:
         if states.high.sum() - states.low.sum() < 2:
             previous = None
             continue

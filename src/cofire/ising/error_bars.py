@@ -161,12 +161,12 @@ def _add_information(
 ) -> None:
     """Put p (1 - p) of each regressed unit in `shares`, and add it to each active pair."""
     for row in range(len(weights)):
-        own, weight = shares[row], weights[row]
-        fill_odds(units[starts[row] : starts[row + 1]], factors, base, own)
+        odds, weight = shares[row], weights[row]
+        fill_odds(units[starts[row] : starts[row + 1]], factors, base, odds)
         for column in range(len(base)):
-            own[column] *= weight / (1 + own[column]) ** 2
+            odds[column] *= weight / (1 + odds[column]) ** 2
     for entry in range(len(places)):
-        own_row, unit = np.uint64(rows[entry]), units[places[entry]]
-        for other in units[starts[own_row] : places[entry] + 1]:
+        its_row, unit = np.uint64(rows[entry]), units[places[entry]]
+        for other in units[starts[its_row] : places[entry] + 1]:
             for column in range(len(base)):
-                sums[unit, other, column] += shares[own_row, column]
+                sums[unit, other, column] += shares[its_row, column]

@@ -28,9 +28,9 @@ def draw_patterns(theta: FloatArray, count: int, rng: np.random.Generator) -> Bo
     states, firsts = np.empty((count, n_units), np.bool_), range(0, count, _PIECE)
 
     def fill(piece: tuple[int, np.random.Generator]) -> None:
-        own = slice(piece[0], piece[0] + _PIECE)
-        states[own] = pool.states(rows[own], n_units)
-        run_chains(theta, states[own], _SWEEPS, piece[1])
+        span = slice(piece[0], piece[0] + _PIECE)
+        states[span] = pool.states(rows[span], n_units)
+        run_chains(theta, states[span], _SWEEPS, piece[1])
 
     parallel_map(fill, zip(firsts, rng.spawn(len(firsts)), strict=True))
     return states

@@ -170,9 +170,9 @@ def _energies(starts: IntArray, units: Units, theta: FloatArray, energies: Float
             for place in range(first, end):
                 other = units[place]
                 total += (theta[a, other] + theta[b, other]) + (theta[c, other] + theta[d, other])
-        for own in range(first, end):
-            for place in range(own, end):
-                total += theta[units[own], units[place]]
+        for lead in range(first, end):
+            for place in range(lead, end):
+                total += theta[units[lead], units[place]]
         energies[row] = total
 
 
@@ -194,9 +194,9 @@ def _add_moments(starts: IntArray, units: Units, weights: FloatArray, sums: Floa
                 sums[c, other] += weight
                 sums[d, other] += weight
             first += _FOUR
-        for own in range(first, end):
-            for place in range(own, end):
-                sums[units[own], units[place]] += weight
+        for lead in range(first, end):
+            for place in range(lead, end):
+                sums[units[lead], units[place]] += weight
 
 
 @fast_kernel

@@ -260,9 +260,9 @@ def _add_groups(
         pool = Pool.join(
             [initial, *sampler.draw_levels(initial, level, np.full(size + 1, _PILOT), rng)]
         )
-        found = pool.log_weights[stratum.likeness(pool) > 0]
+        alike = pool.log_weights[stratum.likeness(pool) > 0]
         # Patterns in proportion to the root of the weight, as the main run's levels get them.
-        root = np.exp(min(log_total(found) - log_z, 0) / 2) if len(found) else 0
+        root = np.exp(min(log_total(alike) - log_z, 0) / 2) if len(alike) else 0
         count = int(2 * scale * min(root, 1 / size))
         # The main run will do if it takes a quarter as many patterns through each of the group's
         # levels, up to three quarters of its members.

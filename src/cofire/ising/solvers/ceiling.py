@@ -88,10 +88,10 @@ class Ceiling:
         for _ in range(_MAX_SEARCHES):
             model = MeanField(theta, squares)
             limit = entropy - self.problem.objective(theta, 0.0) - self.depth
-            found = model.relax(*ceiling._starts(rng), _RELAXING, slowing=True)
-            reactions = model.reactions(found)
-            excess = model.least_log_weights(found) + reactions - limit
-            ceiling = ceiling._with(found[excess > 0], reactions[excess > 0])
+            relaxed = model.relax(*ceiling._starts(rng), _RELAXING, slowing=True)
+            reactions = model.reactions(relaxed)
+            excess = model.least_log_weights(relaxed) + reactions - limit
+            ceiling = ceiling._with(relaxed[excess > 0], reactions[excess > 0])
             ceiling, step = ceiling._balanced(model.least_log_weights(ceiling.states) - limit)
             theta, calm = theta + step, calm + 1 if excess.max() < _SLACK else 0
             if calm == _CALM_SEARCHES:
@@ -121,12 +121,12 @@ class Ceiling:
             np.minimum(pool.sizes[heaviest], len(theta) - 1.0),
             MeanField(theta, _modest_squares(theta)),
         )
-        found = model.relax(
+        relaxed = model.relax(
             _softened(pool.states(heaviest, len(theta)), sizes), sizes, _RELAXING, slowing=True
         )
-        reactions = model.reactions(found)
-        missed = seen - (model.least_log_weights(found) + reactions).max()
-        return replace(self._with(found, reactions), depth=max(self.depth, _DEPTH + missed))
+        reactions = model.reactions(relaxed)
+        missed = seen - (model.least_log_weights(relaxed) + reactions).max()
+        return replace(self._with(relaxed, reactions), depth=max(self.depth, _DEPTH + missed))
 
     def _starts(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """Means and sizes to search from."""
@@ -146,8 +146,8 @@ class Ceiling:
         pairs, singles = off_diagonal(variances).astype(np.float32), np.diag(variances).copy()
         for row in range(len(self.states), len(joined)):
             both = centred[: row + 1] * centred[row]
-            own = (both @ pairs * both).sum(axis=1, dtype=np.float64) / 2 + both @ singles
-            overlaps[row, : row + 1] = overlaps[: row + 1, row] = own
+            falls = (both @ pairs * both).sum(axis=1, dtype=np.float64) / 2 + both @ singles
+            overlaps[row, : row + 1] = overlaps[: row + 1, row] = falls
         return replace(
             self,
             states=joined,

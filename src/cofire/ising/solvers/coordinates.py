@@ -45,9 +45,9 @@ def _uncentre(packed: FloatArray, rates: FloatArray, matrix: FloatArray) -> None
     """Unpack, and take from each field what its couplings give at the mean rates."""
     first, n_units = 0, len(rates)
     for unit in range(n_units):
-        own, row, column = packed[first:], matrix[unit, unit:], matrix[unit:, unit]
+        tail, row, column = packed[first:], matrix[unit, unit:], matrix[unit:, unit]
         for other in range(n_units - unit):
-            row[other] = column[other] = own[other]
+            row[other] = column[other] = tail[other]
         matrix[unit, unit], lent = 0.0, 0.0
         for other in range(n_units):
             lent += matrix[unit, other] * rates[other]
@@ -65,11 +65,11 @@ def _centred(packed: FloatArray, rates: FloatArray) -> FloatArray:
         first += n_units - unit
     first = 0
     for unit in range(n_units):
-        own, out, theirs, their_rates = packed[first:], result[first:], singles[unit:], rates[unit:]
+        row, out, theirs, their_rates = packed[first:], result[first:], singles[unit:], rates[unit:]
         for other in range(n_units - unit):
             out[other] = (
-                own[other] - singles[unit] * their_rates[other] - theirs[other] * rates[unit]
+                row[other] - singles[unit] * their_rates[other] - theirs[other] * rates[unit]
             )
-        out[0] = own[0]
+        out[0] = row[0]
         first += n_units - unit
     return result

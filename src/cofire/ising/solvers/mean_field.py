@@ -151,8 +151,8 @@ def _update(
             factor *= np.exp(min(max((sizes[state] - size) / spread, -2.0), 2.0))  # no overshoot
         onward = 0.0
         for unit in range(means.shape[1]):
-            own = factor * odds[state, unit]
-            move = own / (1 + own) - means[state, unit]
+            scaled = factor * odds[state, unit]
+            move = scaled / (1 + scaled) - means[state, unit]
             onward += move * moves[state, unit]
             moves[state, unit] = move
         if slowing:
