@@ -57,14 +57,14 @@ def elephant_patterns(
             "in memory. Give a wider bin_size."
         )
     counts = binned.matrix().toarray().astype(np.int32)
-    found = cell_assembly_detection(
+    patterns = cell_assembly_detection(
         BinnedSpikeTrain(counts, bin_size=bin_size * pq.s, t_start=0 * pq.s, tolerance=None),
         max_lag=n_lags,
         alpha=alpha,
         max_spikes=max_size,
     )
-    lags = [np.rint(own["lags"].magnitude / bin_size).astype(np.int64) for own in found]
+    lags = [np.rint(pattern["lags"].magnitude / bin_size).astype(np.int64) for pattern in patterns]
     return [
-        (spikes.unit_ids[own["neurons"]], np.append(0, steps))
-        for own, steps in zip(found, lags, strict=True)
+        (spikes.unit_ids[pattern["neurons"]], np.append(0, steps))
+        for pattern, steps in zip(patterns, lags, strict=True)
     ]

@@ -91,7 +91,7 @@ def _shared_spikes(spikes: Spikes) -> tuple[FloatArray, IntArray]:
         cells = ((lags >= SHARED_LAG) * n_units + units[first]) * n_units + units[first + ahead]
         np.add.at(counts, cells, np.int32(1))
         ahead += 1
-    near, beside = (own + own.T for own in counts.reshape(2, n_units, n_units))
+    near, beside = (one_way + one_way.T for one_way in counts.reshape(2, n_units, n_units))
     excess = np.where(near - beside > _CLEAR * np.sqrt(near + beside), near - beside, 0)
     np.fill_diagonal(excess, 0)
     return np.minimum(excess.max(axis=1) / np.maximum(spikes.counts, 1), 1), excess.argmax(axis=1)

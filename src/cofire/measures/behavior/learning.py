@@ -46,8 +46,8 @@ class Behavior(Result, kind="behavior"):
 
     def summary(self) -> str:
         parts = [f"{self.share_correct:.0%} of {self.n_trials} trials correct"]
-        found = self.learning_trial
-        parts.append(f"learning trial {found}" if found else "no learning trial")
+        trial = self.learning_trial
+        parts.append(f"learning trial {trial}" if trial else "no learning trial")
         if self.published_learning_trial:
             parts[-1] += f" (published: {self.published_learning_trial})"
         if self.criterion_trial:
@@ -151,17 +151,17 @@ def behavior(
     correct = table.outcomes(correct_column, correct_value)
     changes = table.changes(rule_column)
     blocks = list(pairwise([0, *changes.tolist(), len(correct)]))
-    learning = _first(blocks, correct, lambda own: _learns(own, learning_run, learning_share))
+    learning = _first(blocks, correct, lambda hits: _learns(hits, learning_run, learning_share))
     criterion = _first(blocks, correct, _meets_criterion)
     fits = table.strategies(choice_column, light_column, left_value, right_value)
-    shares = {name: float(own.mean()) for name, own in fits.items()}
+    shares = {name: float(fit.mean()) for name, fit in fits.items()}
     stable = (
         len(correct) >= stable_min_trials and max(shares.values()) > stable_share if fits else None
     )
     marked = table.marks(published_column)
     published = int(marked.argmax()) + 1 if marked is not None and marked.any() else None
     learned = published if marked is not None else learning and not stable
-    windows = {name: _sliding_share(own, window) for name, own in fits.items()}
+    windows = {name: _sliding_share(fit, window) for name, fit in fits.items()}
     return Behavior(
         warnings=tuple(table.warnings),
         n_trials=len(correct),

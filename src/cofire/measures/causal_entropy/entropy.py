@@ -215,8 +215,10 @@ def causal_entropy(
     regular = sample_times(spikes.support, n_times)
     times = np.union1d(regular[(np.abs(regular[:, None] - ends) > 1e-6).all(axis=1)], ends)
 
-    def against_jitter(own: Spikes, when: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        source = SurrogateSource(own, "uniform_jitter", jitter_window, seed)
+    def against_jitter(
+        trains: Spikes, when: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        source = SurrogateSource(trains, "uniform_jitter", jitter_window, seed)
         return _against_surrogates(source, histograms, when, n_surrogates, threshold)
 
     entropies, z, chance = against_jitter(spikes, times)
@@ -226,12 +228,12 @@ def causal_entropy(
     for name, window in windows.items():
         length = window.support.duration
         last = window.restrict(window.support.portion(length - shortest, length))
-        own_z = against_jitter(last, np.array([last.support.stop]))[1]
-        afresh[name] = float(np.mean(np.abs(own_z) > threshold))
+        last_z = against_jitter(last, np.array([last.support.stop]))[1]
+        afresh[name] = float(np.mean(np.abs(last_z) > threshold))
     entropies[:, np.arange(len(spikes)), np.arange(len(spikes))] = np.nan
     return CausalEntropy(
         unit_ids=spikes.unit_ids,
-        intervals={"all": spikes.support} | {name: own.support for name, own in windows.items()},
+        intervals={"all": spikes.support} | {name: part.support for name, part in windows.items()},
         n_pairs=z.shape[1],
         share={
             name: float(counts[np.searchsorted(times, end)] / z.shape[1])
@@ -286,8 +288,10 @@ def _against_surrogates(
             squares += values**2
     # Each held surrogate is judged as the data are: against surrogates other than itself.
     chance = [
-        np.sum(np.abs(_z(own, total - own, squares - own**2, n_surrogates - 1)) > threshold, axis=1)
-        for own in held
+        np.sum(
+            np.abs(_z(draw, total - draw, squares - draw**2, n_surrogates - 1)) > threshold, axis=1
+        )
+        for draw in held
     ]
     return entropies, _z(observed, total, squares, n_surrogates), np.mean(chance, axis=0)
 

@@ -56,8 +56,8 @@ class Histograms:
         result = np.empty((len(times), len(spikes), len(spikes)))
         step = max(_CELLS_AT_ONCE // (len(spikes) * self.n_bins), 1)
         for first in range(0, len(spikes), step):
-            own = result[:, first : first + step]
-            _fill_entropies(own, first, pooled, owners, starts, ends, tolerance, *shape)
+            out = result[:, first : first + step]
+            _fill_entropies(out, first, pooled, owners, starts, ends, tolerance, *shape)
         return result
 
 

@@ -53,8 +53,8 @@ class Distances:
 
     def amd(self, train: int, others: IntArray) -> FloatArray:
         """The AMD by other train and copy, or NaN for trains that share no interval."""
-        own, theirs = self._counts[train], self._counts[others]
-        sizes = np.array([theirs @ (own > 0), (theirs > 0) @ own])[:, :, None]
+        counts, theirs = self._counts[train], self._counts[others]
+        sizes = np.array([theirs @ (counts > 0), (theirs > 0) @ counts])[:, :, None]
         sizes[sizes == 0] = np.nan
         return (self._sums[train, others] / sizes[0] + self._sums[others, train] / sizes[1]) / 2
 
@@ -162,14 +162,14 @@ def _sum_distances_to(
     for copy in range(first_copy, end_copy):
         totals[:] = 0.0
         for interval in range(len(bounds) - 1):
-            own = slice(bounds[interval], bounds[interval + 1])
-            pooled, units, found = times[copy][own], owners[copy][own], one
+            span = slice(bounds[interval], bounds[interval + 1])
+            pooled, units, mark = times[copy][span], owners[copy][span], one
             for spike in range(len(pooled)):
-                marks[found] = pooled[spike]
-                found += inside[units[spike]]
-            if found == one:
+                marks[mark] = pooled[spike]
+                mark += inside[units[spike]]
+            if mark == one:
                 continue
-            marks[0], marks[found], passed = -np.inf, np.inf, np.uint64(0)
+            marks[0], marks[mark], passed = -np.inf, np.inf, np.uint64(0)
             for spike in range(len(pooled)):
                 passed += inside[units[spike]]
                 since, until = pooled[spike] - marks[passed], marks[passed + one] - pooled[spike]

@@ -37,8 +37,8 @@ class ClusteringTest(Result, kind="clustering_test"):
     shifted_best: FloatArray = column("shifts", "The best pair of a shifted copy.", json=False)
 
     def summary(self) -> str:
-        found = "; ".join(format_ids(cluster) for cluster in self.clusters) or "none"
-        return f"p = {number(self.p_value)} for the best pair; clusters that pass: {found}"
+        listed = "; ".join(format_ids(cluster) for cluster in self.clusters) or "none"
+        return f"p = {number(self.p_value)} for the best pair; clusters that pass: {listed}"
 
 
 @measure

@@ -108,8 +108,8 @@ def coactivation(
         for stage, time in (("nrem", nrem), ("rem", rem)):
             if time is not None and (bouts := Intervals(time) & epochs[name].support):
                 work[f"{name}_{stage}"] = (epochs[name].restrict(bouts), groups[:1])
-    found = parallel_map(lambda job: group_counts(*job, taus), work.values())
-    counts = dict(zip(work, found, strict=True))
+    tallies = parallel_map(lambda job: group_counts(*job, taus), work.values())
+    counts = dict(zip(work, tallies, strict=True))
     ids = spikes.unit_ids[members]
     curves = {name: _curve(counts[name], taus, ids) for name in work}
 

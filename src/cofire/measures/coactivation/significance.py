@@ -156,7 +156,7 @@ def _counts_by_block(
     """Open windows, events, and the events of independent units, each as blocks by widths."""
     pieces = block_counts(members.restrict(sleeps[0] | sleeps[1]), taus, blocks.pieces.starts)
     member = np.equal.outer(np.arange(len(blocks)), blocks.block_of_piece).astype(np.int64)
-    joined = type(pieces)(*(np.einsum("bp,tp...->bt...", member, own) for own in pieces))
+    joined = type(pieces)(*(np.einsum("bp,tp...->bt...", member, field) for field in pieces))
     return joined.open_windows(), joined.events, joined.expected()
 
 

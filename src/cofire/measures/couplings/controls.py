@@ -95,20 +95,20 @@ def leave_one_out_potentiation(
         for name in EPOCHS:
             whole = fits.models[name]
             moments = whole.frequencies[np.ix_(rest, rest)]
-            own_seed = child_seed(seed, name, unit)
-            models[name] = refit(whole, moments, whole.n_bins, ids[rest], own_seed)
+            unit_seed = child_seed(seed, name, unit)
+            models[name] = refit(whole, moments, whole.n_bins, ids[rest], unit_seed)
         failed = {f"{k} without unit {ids[unit]}": m for k, m in models.items() if not m.converged}
         return coupling_changes(*epoch_couplings(models), level).pot, failed
 
-    found = parallel_map(without, range(len(ids)), "Leaving out each unit")
-    models = {**fits.models, **{name: m for _, failed in found for name, m in failed.items()}}
+    refits = parallel_map(without, range(len(ids)), "Leaving out each unit")
+    models = {**fits.models, **{name: m for _, failed in refits for name, m in failed.items()}}
     return LeaveOneOut(
         unit_ids=ids,
         intervals=fits.intervals,
         pot=coupling_changes(*epoch_couplings(fits.models), level).pot,
         method="refit" if refitted else "marginal",
         converged=all(model.converged for model in models.values()),
-        pot_without=np.array([pot for pot, _ in found]),
+        pot_without=np.array([pot for pot, _ in refits]),
         parameters={"significance": level},
         warnings=convergence_warnings(models),
     )
@@ -242,8 +242,8 @@ def duration_matched_potentiation(
         matched = dict(fits.models)
         for name in SLEEPS:
             if sizes.sum() < binned[name].n_bins:
-                own_seed = child_seed(seed, name, draw)
-                matched[name] = _thinned(matched[name], binned[name], strata[name], sizes, own_seed)
+                subseed = child_seed(seed, name, draw)
+                matched[name] = _thinned(matched[name], binned[name], strata[name], sizes, subseed)
                 models[f"draw {draw + 1} of {name}"] = matched[name]
         changes = coupling_changes(*epoch_couplings(matched), level)
         totals.append((changes.pot, changes.adj, total_within(changes.terms, members)))

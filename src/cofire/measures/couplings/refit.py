@@ -44,8 +44,8 @@ class CouplingRefit:
         self._task = Couplings(task.J[pairs], task.J_error[pairs])
 
         binned = [fitted_bins(spikes, model) for model in sleeps]
-        block_of_bin = np.concatenate([blocks.of_bins(own.grid) for own in binned])
-        active = hstack([own.matrix(binary=True) for own in binned], format="csr")
+        block_of_bin = np.concatenate([blocks.of_bins(sleep.grid) for sleep in binned])
+        active = hstack([sleep.matrix(binary=True) for sleep in binned], format="csr")
         joint = active[self.first].multiply(active[self.second]).tocsr()
         self._n_bins = np.bincount(block_of_bin, minlength=len(blocks)).astype(np.float64)
         total = self._n_bins.sum()
@@ -103,7 +103,7 @@ def _inverse_hessian(
     if not len(first):
         return np.empty((0, 0))
     samples = (model.sample(model.n_bins, child_seed(seed, k)) for k, model in enumerate(models))
-    active = hstack([active_matrix(own) for own in samples], format="csr")
+    active = hstack([active_matrix(sample) for sample in samples], format="csr")
     features = vstack([active, active[first].multiply(active[second])], format="csr")
     n_features, n_bins = features.shape
     means = features.sum(axis=1) / n_bins

@@ -97,7 +97,7 @@ def potentiation_test(
     pots = [changes.terms.sum(axis=1) for changes in both_ways]
     adjs = [np.sum(changes.terms - changes.negative_terms, axis=1) for changes in both_ways]
     least = blocks.least_p_value(n_exchanges)
-    p_relative, p_absolute = (upper_p_value(own, least) for own in pots)
+    p_relative, p_absolute = (upper_p_value(pot, least) for pot in pots)
     p_value = max(p_relative, p_absolute)
     warnings = [*blocks.warnings, *few_blocks_warning(least), *convergence_warnings(fits.models)]
     depth_outcome, caution = depth_caution("Pot", depth, spiketrains, fits.intervals, nrem)
@@ -116,7 +116,7 @@ def potentiation_test(
         intervals=fits.intervals,
         parameters={"significance": float(significance)},
         p_value=p_value,
-        adj_p_value=max(upper_p_value(own, least) for own in adjs),
+        adj_p_value=max(upper_p_value(adj, least) for adj in adjs),
         p_relative=p_relative,
         p_absolute=p_absolute,
         least_p_value=least,

@@ -98,15 +98,15 @@ def sleep_depth(
     sleeps, nrem_only, warnings = time_to_compare(spikes, pre, post, nrem, length)
     activity = []
     for name, time in sleeps.items():
-        own = PopulationActivity.of(spikes, time)
-        if gaps := own.gaps() & time:
+        firing = PopulationActivity.of(spikes, time)
+        if gaps := firing.gaps() & time:
             sleeps[name] = time - gaps
-            own = PopulationActivity.of(spikes, sleeps[name])
+            firing = PopulationActivity.of(spikes, sleeps[name])
             warnings += (
                 f"Left out {gaps.duration:.0f} s of {name}, in which no unit fires for longer than "
                 "a down state lasts.",
             )
-        activity.append(own)
+        activity.append(firing)
     blocks = SleepBlocks.cut(sleeps["pre"], sleeps["post"], length)
     wanted: dict[str, Callable[[], signs.ByBlock]] = {
         "down_state_share": partial(signs.down_states, activity, blocks),
@@ -136,7 +136,7 @@ def sleep_depth(
     deeper = min(higher) if len(higher) == 1 else None
     outcome = f"{deeper}_deeper" if deeper else "mixed" if higher else "no_difference"
     values = {name: {"pre": row[0], "post": row[2]} for name, row in rows.items()}
-    quoted = [name for name, own in zip(rows, differs, strict=True) if own or not higher]
+    quoted = [name for name, apart in zip(rows, differs, strict=True) if apart or not higher]
     return SleepDepth(
         unit_ids=spikes.unit_ids,
         intervals=sleeps,
@@ -202,9 +202,9 @@ def _compare(sign: signs.ByBlock, in_post: BoolArray) -> tuple[float, ...]:
 
 def _statement(outcome: str, nrem_only: bool, values: dict[str, dict[str, float]]) -> str:
     figures = []
-    for name, own in values.items():
+    for name, pair in values.items():
         label, unit, scale, _ = SIGNS[name]
-        figures.append(f"{label} {scale * own['pre']:z.1f} to {scale * own['post']:z.1f}{unit}")
+        figures.append(f"{label} {scale * pair['pre']:z.1f} to {scale * pair['post']:z.1f}{unit}")
     finding = DIFFERENCES.get(outcome, "the sleeps show no clear difference in depth")
     where = "In NREM" if nrem_only else "Over the whole epochs"
     return f"{where}, {finding} (from pre to post: {', '.join(figures)})."

@@ -86,9 +86,9 @@ def synchrony(spikes: Spikes, sleeps: list[PopulationActivity], blocks: SleepBlo
     first, second = np.triu_indices(len(chosen), 1)
     excess, chance, variance = np.zeros((3, len(blocks), len(first)))
     for block in range(len(blocks)):
-        own = counts[:, np.flatnonzero(block_of_bin == block)].toarray()
-        if (n_bins := own.shape[1]) > 1:
-            means, covariance = own.mean(axis=1), np.cov(own)
+        dense = counts[:, np.flatnonzero(block_of_bin == block)].toarray()
+        if (n_bins := dense.shape[1]) > 1:
+            means, covariance = dense.mean(axis=1), np.cov(dense)
             excess[block] = n_bins * covariance[first, second]
             chance[block] = n_bins * means[first] * means[second]
             variance[block] = n_bins * covariance[first, first] * covariance[second, second]

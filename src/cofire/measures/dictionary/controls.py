@@ -139,7 +139,7 @@ def jittered_dictionary(
     >>> rng = np.random.default_rng(0)
     >>> volleys = rng.uniform(100, 300, 400)  # precise synchrony, from the task on
     >>> before = [rng.uniform(0, 100, 200) for _ in range(5)]
-    >>> trains = [np.concatenate([own, volleys, rng.uniform(0, 300, 900)]) for own in before]
+    >>> trains = [np.concatenate([early, volleys, rng.uniform(0, 300, 900)]) for early in before]
     >>> result = cofire.dictionary(trains, pre=(0, 100), task=(100, 200), post=(200, 300))
     >>> bool(cofire.jittered_dictionary(trains, result).all_words.unexplained[-1] > 0.7)
     True
@@ -159,7 +159,7 @@ def jittered_dictionary(
         return stacked(draws)
 
     tables = [measure_width(width) for width in track(widths, "Jittered dictionaries", len(widths))]
-    table = {name: np.concatenate([own[name] for own in tables], axis=1) for name in tables[0]}
+    table = {name: np.concatenate([part[name] for part in tables], axis=1) for name in tables[0]}
     observed = {choice: by_statistic(np.tile(data[choice], (len(widths), 1))) for choice in CHOICES}
     return _control(result, observed, table, np.full(len(widths), size), widths)
 
@@ -206,7 +206,9 @@ def _control(
 
 def _compare(data: Mapping[str, FloatArray], draws: FloatArray) -> SurrogateDistances:
     mean, spread = by_statistic(draws.mean(axis=0)), by_statistic(draws.std(axis=0, ddof=1))
-    change, data_change = (own["pre_post"] - own["pre_post_resampled"] for own in (mean, data))
+    change, data_change = (
+        table["pre_post"] - table["pre_post_resampled"] for table in (mean, data)
+    )
     clear = data_change > _LEAST_CHANGE * spread["pre_post"]
     return SurrogateDistances(
         **mean,

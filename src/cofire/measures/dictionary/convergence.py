@@ -138,16 +138,16 @@ def _steadiest_units(epochs: Mapping[str, Spikes], count: int) -> IntArray:
 def _warnings(
     epochs: Mapping[str, Spikes], sizes: FloatArray, coverage: FloatArray
 ) -> tuple[str, ...]:
-    found = []
+    texts = []
     pre, post = (epochs[name].support.duration for name in SLEEPS)
     if max(pre, post) > 1.5 * min(pre, post):
-        found.append(
+        texts.append(
             f"Pre has {pre:.0f} s and post {post:.0f} s. The paper's convergence favours the "
             "longer sleep, most of all in wide bins."
         )
     if len(sparse := sizes[coverage < _LEAST_COVERAGE]):
-        found.append(
+        texts.append(
             f"At {', '.join(f'{1000 * size:g}' for size in sparse)} ms, words that both sleeps "
             "have cover under half of the task, so the distances there mostly reflect sampling."
         )
-    return tuple(found)
+    return tuple(texts)

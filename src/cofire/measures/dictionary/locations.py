@@ -106,8 +106,8 @@ def word_locations(
     >>> times = np.arange(100, 200, 0.05)  # ten laps, and a unit that fires 9 s into each
     >>> trains = [np.concatenate([[50, 250], np.arange(109.002, 200, 10)])]
     >>> result = cofire.dictionary(trains, pre=(0, 100), task=(100, 200), post=(200, 300))
-    >>> found = cofire.word_locations(trains, result, (times, times % 10 / 10), bin_sizes=0.01)
-    >>> found.word_units[1].tolist(), round(float(found.median[1]), 2)
+    >>> where = cofire.word_locations(trains, result, (times, times % 10 / 10), bin_sizes=0.01)
+    >>> where.word_units[1].tolist(), round(float(where.median[1]), 2)
     ([0], 0.9)
     """
     require_result(result, "dictionary")
@@ -119,32 +119,34 @@ def word_locations(
     epochs = epochs_of(spiketrains, result)
     track, warnings = _track(position, epochs["task"])
     places = [_places(track, BinGrid.over(epochs["task"].support, size), gap) for size in sizes]
-    if any(np.isnan(own).all() for own in places):
+    if any(np.isnan(place).all() for place in places):
         raise InsufficientDataError(
             f"the task has no position samples within {gap:g} s of another."
         )
     if (lost := np.isnan(places[0]).mean()) > 0.1:
         warnings.append(f"{lost:.0%} of the task has no position, and locates no word.")
-    orders = [np.argsort(own, kind="stable")[: np.isfinite(own).sum()] for own in places]
+    orders = [np.argsort(place, kind="stable")[: np.isfinite(place).sum()] for place in places]
 
     def locate(spikes: Mapping[str, Spikes], named: bool = False) -> list[_Located]:
         # One at a time, since naming words takes more memory than anything else here.
-        return [_locate(spikes, *own, named) for own in zip(sizes, places, orders, strict=True)]
+        return [
+            _locate(spikes, *binning, named) for binning in zip(sizes, places, orders, strict=True)
+        ]
 
     def tally(located: list[_Located]) -> tuple[IntArray, FloatArray]:
-        terciles = [_terciles(own, bounds, closeness_threshold) for own in located]
-        return np.array(terciles), np.column_stack([_density(own) for own in located])
+        terciles = [_terciles(words, bounds, closeness_threshold) for words in located]
+        return np.array(terciles), np.column_stack([_density(words) for words in located])
 
     data = locate(epochs, named=True)
     counts, density = tally(data)
     sources = surrogate_sources(epochs, "isi_shuffle", None, seed)
     shuffled = parallel_map(
-        lambda draw: tally(locate({name: own.draw(draw) for name, own in sources.items()})),
+        lambda draw: tally(locate({name: source.draw(draw) for name, source in sources.items()})),
         range(n_surrogates),
     )
     low, high = jeffreys_interval(counts, counts.sum(axis=2, keepdims=True), confidence)
-    lower, median, upper = np.hstack([own.quartiles for own in data])
-    n_words = np.array([len(own.counts) for own in data])
+    lower, median, upper = np.hstack([words.quartiles for words in data])
+    n_words = np.array([len(words.counts) for words in data])
     return WordLocations(
         unit_ids=result.unit_ids,
         intervals=result.intervals,
@@ -152,15 +154,15 @@ def word_locations(
         bin_sizes=sizes,
         n_words=n_words,
         word_bin_size=np.repeat(sizes, n_words),
-        word_units=tuple(result.unit_ids[units] for own in data for units in own.units),
-        word_count=np.concatenate([own.counts for own in data]),
+        word_units=tuple(result.unit_ids[units] for words in data for units in words.units),
+        word_count=np.concatenate([words.counts for words in data]),
         median=median,
         lower_quartile=lower,
         upper_quartile=upper,
-        closeness=np.concatenate([own.closeness for own in data]),
+        closeness=np.concatenate([words.closeness for words in data]),
         positions=np.linspace(0, 1, _DENSITY_POINTS),
         density=density,
-        shuffled_density=np.mean([own for _, own in shuffled], axis=0),
+        shuffled_density=np.mean([spread for _, spread in shuffled], axis=0),
         tercile_bin_size=np.repeat(sizes, len(SEGMENTS) * len(TERCILES)),
         segment=np.tile(np.repeat(SEGMENTS, len(TERCILES)), len(sizes)),
         tercile=np.tile(TERCILES, len(sizes) * len(SEGMENTS)),
@@ -168,7 +170,7 @@ def word_locations(
         share=_shares(counts),
         share_low=low.ravel(),
         share_high=high.ravel(),
-        shuffled_share=_shares(np.sum([own for own, _ in shuffled], axis=0)),
+        shuffled_share=_shares(np.sum([table for table, _ in shuffled], axis=0)),
     )
 
 
@@ -237,7 +239,7 @@ def _terciles(located: _Located, bounds: list[tuple[float, float]], threshold: f
     median, closeness = located.quartiles[1], located.closeness
     tercile = 1 + (closeness > threshold) - (closeness < -threshold)
     within = [tercile[(median >= low) & (median < high)] for low, high in bounds]
-    return np.array([np.bincount(own, minlength=len(TERCILES)) for own in within])
+    return np.array([np.bincount(segment, minlength=len(TERCILES)) for segment in within])
 
 
 def _density(located: _Located) -> FloatArray:

@@ -41,7 +41,7 @@ class PopulationCoupling(Result, kind="population_coupling"):
     def summary(self) -> str:
         medians = []
         for name in self.intervals:
-            defined = (own := getattr(self, name))[np.isfinite(own)]
+            defined = (values := getattr(self, name))[np.isfinite(values)]
             medians.append(f"{number(np.median(defined) if len(defined) else None)} in {name}")
         pairs = [
             f"{name.replace('_', ' with ')} {number(r)}"
@@ -124,22 +124,24 @@ def population_coupling(
             "Pass finer bins, or the spike trains."
         )
     epochs = split_epochs(spikes, pre, task, post)
-    found = {name: _couplings(epoch, sigma, padding) for name, epoch in epochs.items()}
+    by_epoch = {name: _couplings(epoch, sigma, padding) for name, epoch in epochs.items()}
     warnings = [silence_warning(epoch, name) for name, epoch in epochs.items()] + [
         f"Silent in {name}, so without a coupling there: unit "
         f"{format_ids(epoch.unit_ids[epoch.counts == 0])}."
         for name, epoch in epochs.items()
         if not epoch.counts.all()
     ]
-    pairs = {f"{a}_{b}": _across_units(found[a], found[b]) for a, b in combinations(found, 2)}
+    pairs = {
+        f"{a}_{b}": _across_units(by_epoch[a], by_epoch[b]) for a, b in combinations(by_epoch, 2)
+    }
     return PopulationCoupling(
         unit_ids=spikes.unit_ids,
         intervals=supports(epochs),
         warnings=tuple(filter(None, warnings)),
-        pre=found.get("pre"),
-        task=found.get("task"),
-        post=found.get("post"),
-        all=found.get("all"),
+        pre=by_epoch.get("pre"),
+        task=by_epoch.get("task"),
+        post=by_epoch.get("post"),
+        all=by_epoch.get("all"),
         correlations=pairs or None,
     )
 
@@ -177,10 +179,10 @@ def _couplings(epoch: Spikes, sigma: float, padding: float) -> FloatArray:
     def coupling(train: FloatArray) -> float:
         if len(train) in (0, len(epoch.times)):
             return np.nan
-        own = centred_rate(train)
-        others = total - own
-        spread = np.sqrt((weights @ own**2) * (weights @ others**2))
-        return float(weights @ (own * others) / spread) if spread > 0 else np.nan
+        unit = centred_rate(train)
+        others = total - unit
+        spread = np.sqrt((weights @ unit**2) * (weights @ others**2))
+        return float(weights @ (unit * others) / spread) if spread > 0 else np.nan
 
     return np.array(parallel_map(coupling, epoch))
 

@@ -213,7 +213,7 @@ def _unit_contributions(
 ) -> FloatArray:
     """D(pre, task)^2 - D(post, task)^2, shared out among the active units of each word."""
     task = words.counts[1, in_task] / words.counts[1].sum()
-    pre, post = (own / own.sum(axis=1, keepdims=True) for own in (pre, post))
+    pre, post = (counts / counts.sum(axis=1, keepdims=True) for counts in (pre, post))
     slopes = np.sqrt(task) / np.maximum(np.sqrt(pre) + np.sqrt(post), 1e-300)
     slopes[pre + post == 0] = 0
     if in_task[0] == 0:  # silence changes by the opposite of all other words together

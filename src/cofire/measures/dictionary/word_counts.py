@@ -42,12 +42,12 @@ def count_words(
     counts = np.zeros((len(grids), most), np.int64)
     n_words, table, entries = 1, np.zeros(4, np.uint32), []
     for index, (epoch, grid) in enumerate(grids):
-        own, bins = counts[index], grid.locate(epoch.times)
-        labels = task_words if index == 1 and task_words is not None else own[:0]
+        tally, bins = counts[index], grid.locate(epoch.times)
+        labels = task_words if index == 1 and task_words is not None else tally[:0]
         n_words, table, n_ones, n_several = _count(
-            bins, epoch.offsets, keys, n_words, table, sums, sizes, own, labels
+            bins, epoch.offsets, keys, n_words, table, sums, sizes, tally, labels
         )
-        own[0] = grid.n_bins - own[:n_words].sum()
+        tally[0] = grid.n_bins - tally[:n_words].sum()
         entries.append((n_ones, n_several))
     return WordCounts(counts[:, :n_words], sizes[:n_words], entries)
 
@@ -123,7 +123,7 @@ def _count(
     counts: IntArray,
     labels: IntArray,
 ) -> tuple[int, np.ndarray, int, int]:
-    own_sums, own_sizes = np.zeros(_BINS_AT_ONCE, np.uint64), np.zeros(_BINS_AT_ONCE, np.uint32)
+    bin_sums, bin_sizes = np.zeros(_BINS_AT_ONCE, np.uint64), np.zeros(_BINS_AT_ONCE, np.uint32)
     spoken, cursors = np.empty(_BINS_AT_ONCE + 1, np.uint32), offsets[:-1].copy()
     first, done, n_ones, n_several = 0, 2**62, 0, 0
     while first < done:
@@ -137,9 +137,9 @@ def _count(
                     continue
                 slot, new = np.uint64(current - first), current != previous
                 spoken[n_spoken] = slot
-                n_spoken += np.uint64(own_sizes[slot] == 0)
-                own_sums[slot] += keys[unit] * np.uint64(new)
-                own_sizes[slot] += new
+                n_spoken += np.uint64(bin_sizes[slot] == 0)
+                bin_sums[slot] += keys[unit] * np.uint64(new)
+                bin_sizes[slot] += new
                 n_ones += new
                 n_several += (current == previous) & (current != earlier)
                 previous, earlier = current, previous
@@ -148,17 +148,17 @@ def _count(
                 upcoming = min(upcoming, bins[spike])
         table = _with_room(table, sums, n_words, n_words + np.int64(n_spoken))
         for slot in spoken[:n_spoken]:
-            place = _place(table, sums, own_sums[slot])
+            place = _place(table, sums, bin_sums[slot])
             if table[place] == 0:
                 table[place], sums[n_words], sizes[n_words] = (
                     n_words,
-                    own_sums[slot],
-                    own_sizes[slot],
+                    bin_sums[slot],
+                    bin_sizes[slot],
                 )
                 n_words += 1
             counts[table[place]] += 1
             if len(labels):
                 labels[first + np.int64(slot)] = table[place]
-            own_sums[slot], own_sizes[slot] = 0, 0
+            bin_sums[slot], bin_sizes[slot] = 0, 0
         first = upcoming
     return n_words, table, n_ones, n_several

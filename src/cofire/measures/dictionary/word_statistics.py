@@ -53,7 +53,7 @@ def describe_words(
     """Everything that `dictionary` measures at one bin size."""
     binned = list(bin_epochs(epochs, size).values())
     words = label_words(binned)
-    entries = [(len(own.counts), int(np.count_nonzero(own.counts > 1))) for own in binned]
+    entries = [(len(epoch.counts), int(np.count_nonzero(epoch.counts > 1))) for epoch in binned]
     seen = words.counts > 0
     shared = seen & seen[0] & seen[2]
     rng = generator(seed, "resampled sleeps", round(size * 1e6))
@@ -74,14 +74,14 @@ def word_statistics(words: WordCounts, rng: np.random.Generator, n_resamples: in
     for draw in resampled:
         first, second = (pooled.draw(sleep.sum(), rng) for sleep in (pre, post))
         draw[:] = [distance_on(first, second, keep) for keep in choices.values()]
-    found: Statistics = {"resampled": resampled[:, CHOICES.index("all_words")]}
+    stats: Statistics = {"resampled": resampled[:, CHOICES.index("all_words")]}
     for (name, keep), chance in zip(choices.items(), resampled.mean(axis=0), strict=True):
         compared = keep if name == "all_words" else keep & in_task
         to_task = np.array([distance_on(sleep, task, compared) for sleep in (pre, post)])
-        found[name] = [*to_task, convergence(*to_task), distance_on(pre, post, keep), chance]
-    found["coactivity_fraction"] = (words.counts @ coactive) / words.counts.sum(axis=1)
-    found["binary_error_fraction"] = [share(several, ones) for ones, several in words.entries]
-    return found
+        stats[name] = [*to_task, convergence(*to_task), distance_on(pre, post, keep), chance]
+    stats["coactivity_fraction"] = (words.counts @ coactive) / words.counts.sum(axis=1)
+    stats["binary_error_fraction"] = [share(several, ones) for ones, several in words.entries]
+    return stats
 
 
 def share(part: float, whole: float) -> float:

@@ -77,9 +77,9 @@ def label_words(epochs: Sequence[Binned]) -> Words:
     nodes = np.flatnonzero(is_word)
     cuts = np.searchsorted(active, first_bins[1:-1])
     labels = np.split((np.cumsum(is_word) - 1)[node_of], cuts)
-    counts = np.array([np.bincount(own, minlength=len(nodes)) for own in labels])
+    counts = np.array([np.bincount(words, minlength=len(nodes)) for words in labels])
     counts[:, 0] = np.diff(first_bins) - counts.sum(axis=1)
-    bins = tuple(own - first_bins[k] for k, own in enumerate(np.split(active, cuts)))
+    bins = tuple(part - first_bins[k] for k, part in enumerate(np.split(active, cuts)))
     return Words(bins, tuple(labels), counts, sizes[nodes], nodes, parents, last_units)
 
 

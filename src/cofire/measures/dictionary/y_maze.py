@@ -165,7 +165,7 @@ def _goals(origin: FloatArray, ends: FloatArray) -> tuple[FloatArray, IntArray]:
     far = ends[reach >= 0.75 * np.median(reach)]
     first = far[np.argmin(np.linalg.norm(far[:, None] - far, axis=2).sum(axis=1))]
     elsewhere = np.linalg.norm(far - first, axis=1) > _GOALS_APART * np.median(reach)
-    goals = np.array([np.median(far[own], axis=0) for own in (~elsewhere, elsewhere) if own.any()])
+    goals = np.array([np.median(far[arm], axis=0) for arm in (~elsewhere, elsewhere) if arm.any()])
     return goals, np.linalg.norm(ends[:, None] - goals, axis=2).argmin(axis=1)
 
 

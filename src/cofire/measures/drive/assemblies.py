@@ -47,7 +47,7 @@ class Assemblies(Result, kind="assemblies"):
 
     def summary(self) -> str:
         text = "; ".join(
-            f"{name}: {listed_assemblies(found)}" for name, found in self.responses.items()
+            f"{name}: {listed_assemblies(response)}" for name, response in self.responses.items()
         )
         scenario = f"; scenario: {self.scenario}" if self.scenario else ""
         return flagged(text + scenario, self.converged)

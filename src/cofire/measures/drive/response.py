@@ -102,10 +102,10 @@ class DriveResponse(Result, kind="drive_response"):
 
 
 def listed_assemblies(response: DriveResponse) -> str:
-    found = response.assemblies()
-    if len(found) > 3 or any(len(assembly["unit_ids"]) > 15 for assembly in found):
-        return f"{len(found)} of up to {max(map(len, response.members))} units"
-    return " and ".join(f"[{format_ids(assembly['unit_ids'])}]" for assembly in found) or "none"
+    groups = response.assemblies()
+    if len(groups) > 3 or any(len(assembly["unit_ids"]) > 15 for assembly in groups):
+        return f"{len(groups)} of up to {max(map(len, response.members))} units"
+    return " and ".join(f"[{format_ids(assembly['unit_ids'])}]" for assembly in groups) or "none"
 
 
 @measure
@@ -169,8 +169,8 @@ def drive_response(
     require_between(min_rise, "min_rise", 0, 1)
     ids, J = model.unit_ids, model.J
     states = sweep(model.h, J, drive_step, n_runs, active_share, seed)
-    found = jumps(states, J)
-    best = [jump.strongest for jump in found]
+    leaps = jumps(states, J)
+    best = [jump.strongest for jump in leaps]
     rises = [pair.rise(model.h, J) for pair in best]
     members = [rise > min_rise for rise in rises]
     subgroups = [
@@ -200,8 +200,8 @@ def drive_response(
         most_active=np.array([pair.high.sum() for pair in states]),
         members=tuple(ids[inside] for inside in members),
         drive=np.array([pair.drive for pair in best], dtype=np.float64),
-        first_drive=np.array([jump.first_drive for jump in found], dtype=np.float64),
-        last_drive=np.array([jump.last_drive for jump in found], dtype=np.float64),
+        first_drive=np.array([jump.first_drive for jump in leaps], dtype=np.float64),
+        last_drive=np.array([jump.last_drive for jump in leaps], dtype=np.float64),
         delta_log_p=gains,
         reliable_delta_log_p=reliable,
         members_delta_log_p=np.array(
@@ -220,9 +220,9 @@ def _shrinking(
     pair: Coexistence, J: FloatArray, members: BoolArray
 ) -> list[tuple[IntArray, float]]:
     """The assembly and its subgroups down to a pair, each less its weakest unit, with gains."""
-    terms, places, found = pair.terms(J), np.flatnonzero(members), []
+    terms, places, nested = pair.terms(J), np.flatnonzero(members), []
     while len(places) >= 2:
         shares = terms[np.ix_(places, places)].sum(axis=0)
-        found.append((places, float(shares.sum() / 2)))
+        nested.append((places, float(shares.sum() / 2)))
         places = np.delete(places, np.argmin(shares))
-    return found
+    return nested

@@ -86,13 +86,13 @@ def ripple_reactivation(
     averages, warnings = {}, []
     for name, period in result.intervals.items():
         grid = BinGrid.over(period, bin_size)
-        own = np.sort(peaks[grid.locate(peaks) >= 0])
-        if len(own) >= min_ripples:
+        inside = np.sort(peaks[grid.locate(peaks) >= 0])
+        if len(inside) >= min_ripples:
             patterns, values = _courses(result, name)
             shifts_seed = child_seed(seed, "ripple shifts", name)
-            averages[name] = _average(values, grid, own, reach, n_surrogates, shifts_seed)
-        elif len(own):
-            warnings.append(f"Left out {name}, which has only {len(own)} ripples.")
+            averages[name] = _average(values, grid, inside, reach, n_surrogates, shifts_seed)
+        elif len(inside):
+            warnings.append(f"Left out {name}, which has only {len(inside)} ripples.")
     if not averages:
         raise InsufficientDataError(f"no epoch's analysed time holds {min_ripples} ripples.")
     return RippleReactivation(

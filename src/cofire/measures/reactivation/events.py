@@ -65,8 +65,8 @@ def activation_events(
     >>> volleys = np.repeat(np.arange(10.05, 100, 10), 4)
     >>> trains = [np.append(rng.uniform(0, 100, 500), volleys) for _ in range(6)]
     >>> result = cofire.reactivation(trains, intervals=(0, 100), n_components=1)
-    >>> found = cofire.activation_events(trains, result, threshold=15)
-    >>> found.events["component_1"].starts.round(1).tolist()
+    >>> active = cofire.activation_events(trains, result, threshold=15)
+    >>> active.events["component_1"].starts.round(1).tolist()
     [10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0]
     """
     require_result(result, "ica_assemblies", "reactivation")

@@ -63,8 +63,8 @@ def ica_assemblies(
     ...     events = rng.uniform(0, 300, 200)
     ...     for unit in group:
     ...         trains[unit] = np.append(trains[unit], events)
-    >>> found = cofire.ica_assemblies(trains, cofire.reactivation(trains))
-    >>> sorted(ids.tolist() for ids in found.members)
+    >>> assemblies = cofire.ica_assemblies(trains, cofire.reactivation(trains))
+    >>> sorted(ids.tolist() for ids in assemblies.members)
     [[0, 1, 2], [2, 3, 4]]
     """
     require_result(result, "reactivation")

@@ -219,11 +219,11 @@ def _raster(epochs: Mapping[str, Spikes]) -> dict[str, Any]:
 
 
 def _warnings(epochs: Mapping[str, Spikes], root_ratio: float) -> tuple[str, ...]:
-    found = [silence_warning(epoch, name) for name, epoch in epochs.items()]
+    texts = [silence_warning(epoch, name) for name, epoch in epochs.items()]
     for name, epoch in epochs.items():
         if len(silent := epoch.unit_ids[epoch.counts == 0]):
             where = name if name in EPOCHS else "the recording"
-            found.append(f"Silent in {where}, so with a z-score of 0: unit {format_ids(silent)}.")
+            texts.append(f"Silent in {where}, so with a z-score of 0: unit {format_ids(silent)}.")
     if root_ratio >= 1:
-        found.append("The template has no more bins than units, so its spectrum is mostly noise.")
-    return tuple(text for text in found if text)
+        texts.append("The template has no more bins than units, so its spectrum is mostly noise.")
+    return tuple(text for text in texts if text)

@@ -103,9 +103,9 @@ class RippleReactivation(Result, kind="ripple_reactivation"):
 
     def summary(self) -> str:
         return f"{self.patterns[0].replace('_', ' ')} at ripples: " + ", ".join(
-            f"{number(own.at_ripple[0])} in {name} (chance {number(own.chance[0])}, "
-            f"p = {number(own.p_value[0])})"
-            for name, own in self.epochs.items()
+            f"{number(average.at_ripple[0])} in {name} (chance {number(average.chance[0])}, "
+            f"p = {number(average.p_value[0])})"
+            for name, average in self.epochs.items()
         )
 
 

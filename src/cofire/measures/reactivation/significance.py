@@ -86,7 +86,7 @@ def reactivation_test(
     before, after = blocks.exchanges(n_exchanges, generator(seed, "reactivation test"))
     least = blocks.least_p_value(n_exchanges)
     p_relative, p_absolute = (
-        upper_p_value(_welch(own, n_bins, before, after), least) for own in totals
+        upper_p_value(_welch(sums, n_bins, before, after), least) for sums in totals
     )
     depth_outcome, caution = depth_caution("total replay", depth, spiketrains, supports(epochs))
     return ReactivationTest(
@@ -113,13 +113,15 @@ def _block_replay(
     counts = hstack([sleep.matrix() for sleep in sleeps], format="csc")
     block_of_bin = np.concatenate([blocks.of_bins(sleep.grid) for sleep in sleeps])
     parts = [counts[:, np.flatnonzero(block_of_bin == block)] for block in range(len(blocks))]
-    n_bins = np.array([own.shape[1] for own in parts], dtype=np.float64)
-    sums = np.array([own.sum(axis=1) for own in parts])
+    n_bins = np.array([part.shape[1] for part in parts], dtype=np.float64)
+    sums = np.array([part.sum(axis=1) for part in parts])
     scales = inverse_root(counts.power(2).mean(axis=1) - counts.mean(axis=1) ** 2)
     weights = np.triu(template, 1) * np.outer(scales, scales)
     relative, absolute = [], []
-    for own, total, gains in zip(parts, sums, blocks.gains(sums, n_bins), strict=True):
-        terms = weights * ((own @ own.T).toarray() - np.outer(total, total) / max(own.shape[1], 1))
+    for part, total, gains in zip(parts, sums, blocks.gains(sums, n_bins), strict=True):
+        terms = weights * (
+            (part @ part.T).toarray() - np.outer(total, total) / max(part.shape[1], 1)
+        )
         relative.append(gains @ terms @ gains)
         absolute.append(terms.sum())
     return n_bins, np.array(relative), np.array(absolute)

@@ -31,7 +31,7 @@ class ZScores:
         n_bins, counts = self.binned.n_bins, self._counts
         # The sums are whole numbers, so both ways give the same.
         if counts.nnz > _DENSE_FROM * n_bins * self.binned.n_units:
-            products = sum(own.T @ own for own in self._dense_counts())
+            products = sum(part.T @ part for part in self._dense_counts())
         else:
             products = (counts @ counts.T).toarray()
         scatter = products - np.outer(self._totals, self._totals) / n_bins
@@ -44,7 +44,7 @@ class ZScores:
             yield by_bin[first : first + step].toarray()
 
     def _stretches(self) -> Iterator[FloatArray]:
-        return ((own - self._means) * self._scales for own in self._dense_counts())
+        return ((part - self._means) * self._scales for part in self._dense_counts())
 
     def projection(self, weights: FloatArray) -> TimeCourse:
         """Y v for each column v."""
@@ -61,9 +61,9 @@ class ZScores:
         """`replay` with v v' as the template, for each column v."""
         # y^2 = scale^2 (count^2 - 2 mean count + mean^2), whose varying part is sparse.
         squared = (weights * self._scales[:, None]) ** 2
-        own = self._counts.power(2).T @ squared + self._means**2 @ squared
-        own -= 2 * (self._counts.T @ (self._means[:, None] * squared))
-        return self._course((self.projection(weights).values ** 2 - own) / 2)
+        diagonal = self._counts.power(2).T @ squared + self._means**2 @ squared
+        diagonal -= 2 * (self._counts.T @ (self._means[:, None] * squared))
+        return self._course((self.projection(weights).values ** 2 - diagonal) / 2)
 
     def _course(self, values: FloatArray) -> TimeCourse:
         return TimeCourse(self.binned.grid.centers(), values, self.binned.grid.bin_size)

@@ -186,29 +186,29 @@ def ripple_response(
         if not binned.active_bins[members].any():
             raise InsufficientDataError(f"the group never fires in {name}. Choose other units.")
         if events == "ripples":
-            found = grid.locate(np.sort(peaks))
-            found = found[found >= 0]
+            at_bins = grid.locate(np.sort(peaks))
+            at_bins = at_bins[at_bins >= 0]
         else:
-            found = population_bursts(binned.take(others), burst_threshold, bouts)
+            at_bins = population_bursts(binned.take(others), burst_threshold, bouts)
         signal = lags.share_active(binned, members)
         busiest = np.sort(np.argsort(-binned.active_bins, kind="stable")[: len(members)])
         fields = autocorrelation_fields(signal, lags.share_active(binned, busiest), lags)
-        if len(found) < min_events:
-            skipped[name] = _too_few(events, len(peaks), len(found), name, min_events)
+        if len(at_bins) < min_events:
+            skipped[name] = _too_few(events, len(peaks), len(at_bins), name, min_events)
         else:
             edges = stage_block_edges(grid, bouts, shift_block)
             rng = generator(seed, "shifts", name)
-            fast, slow = shift_p_values(rises(signal, lags), found, edges, n_shifts, rng).tolist()
-            fields |= response_fields(signal, found, lags)
-            fields |= {"p_fast": fast, "p_slow": slow, "event_times": grid.centers(found)}
+            fast, slow = shift_p_values(rises(signal, lags), at_bins, edges, n_shifts, rng).tolist()
+            fields |= response_fields(signal, at_bins, lags)
+            fields |= {"p_fast": fast, "p_slow": slow, "event_times": grid.centers(at_bins)}
             if len(others):
-                rest = lags.share_active(binned, others).around(found, lags.bins)
+                rest = lags.share_active(binned, others).around(at_bins, lags.bins)
                 fields["rr_others"] = smoothed(rest, lags.half_width)
         curves[name] = RippleCurves(
             unit_ids=ids,
             intervals={name: epoch.support},
             event_kind=events,
-            n_events=len(found),
+            n_events=len(at_bins),
             control_group=spikes.unit_ids[busiest],
             lags=lags.seconds,
             activity=TimeCourse(grid.centers(), signal.values[signal.places], size),
