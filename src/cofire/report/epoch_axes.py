@@ -23,9 +23,9 @@ def lay_out(axes: Axes, lengths: Mapping[str, float]) -> dict[str, float]:
     offsets, ticks, labels, end = {}, [], [], -_SPACE * total
     for name, length in lengths.items():
         offsets[name] = start = end + _SPACE * total
-        own = np.arange(0, max(length - step / 4, step / 2), step)
-        ticks += (start + own).tolist()
-        labels += [f"{tick:g}" for tick in own]
+        marks = np.arange(0, max(length - step / 4, step / 2), step)
+        ticks += (start + marks).tolist()
+        labels += [f"{tick:g}" for tick in marks]
         end = start + length
     fix_ticks(axes.xaxis, ticks, labels)
     axes.set(xlim=(0, end), xlabel="Analysed time in each epoch (s)")

@@ -60,7 +60,7 @@ def draw_weights(
 @panels.register
 def _ica_panels(result: IcaAssemblies) -> list[Panel]:
     state = "" if result.converged else " (not converged)"
-    found = [
+    shown = [
         Panel(
             "weights",
             f"ICA assemblies{state}",
@@ -76,7 +76,7 @@ def _ica_panels(result: IcaAssemblies) -> list[Panel]:
             partial(_mean_activation, result),
         ),
     ]
-    return found + [
+    return shown + [
         Panel(
             f"assembly_{k + 1}",
             f"Activation of assembly {k + 1}{state}",
@@ -94,9 +94,9 @@ def _grouped_bars(axes: Axes, heights: dict[str, np.ndarray], label: str) -> dic
     width, positions = 0.8 / len(heights), {}
     total = len(next(iter(heights.values())))
     numbers = np.arange(1, min(total, _MOST_BARS) + 1)
-    for k, (name, own) in enumerate(heights.items()):
+    for k, (name, bars) in enumerate(heights.items()):
         positions[name] = numbers + (k + 0.5) * width - 0.4
-        axes.bar(positions[name], own[:_MOST_BARS], width, color=EPOCH_COLORS[name], label=name)
+        axes.bar(positions[name], bars[:_MOST_BARS], width, color=EPOCH_COLORS[name], label=name)
     axes.set_xticks(numbers)
     axes.set_xlim(0.2, len(numbers) + 0.8)
     axes.set_xlabel(label + (f" (first {_MOST_BARS} of {total})" if total > _MOST_BARS else ""))
@@ -137,7 +137,7 @@ def _pattern_noun(result: ActivationEvents) -> str:
 
 def _event_rates(result: ActivationEvents, axes: Axes) -> None:
     rows = {name: np.asarray(result.epoch) == name for name in result.intervals}
-    rates = {name: 60 * result.rate[own] for name, own in rows.items()}
+    rates = {name: 60 * result.rate[mask] for name, mask in rows.items()}
     for k, (name, x) in enumerate(_grouped_bars(axes, rates, _pattern_noun(result)).items()):
         shown = np.flatnonzero(rows[name])[: len(x)]
         chance, spread = 60 * result.chance_rate[shown], 120 * result.chance_rate_sd[shown]
@@ -147,18 +147,18 @@ def _event_rates(result: ActivationEvents, axes: Axes) -> None:
 
 
 def _event_times(result: ActivationEvents, axes: Axes) -> None:
-    offsets = lay_out(axes, {name: own.duration for name, own in result.intervals.items()})
+    offsets = lay_out(axes, {name: span.duration for name, span in result.intervals.items()})
     middles = [
-        (own.starts + own.stops) / 2
-        for own in (result.events[str(name)] for name in dict.fromkeys(result.pattern))
+        (events.starts + events.stops) / 2
+        for events in (result.events[str(name)] for name in dict.fromkeys(result.pattern))
     ]
     times = np.concatenate(middles)
-    rows = np.repeat(np.arange(1, len(middles) + 1), [len(own) for own in middles])
+    rows = np.repeat(np.arange(1, len(middles) + 1), [len(row) for row in middles])
     height = np.clip(110 / len(middles), 1, 20)
     for name, period in result.intervals.items():
-        own, color = period.contains(times), EPOCH_COLORS[name]
-        x = offsets[name] + without_gaps(times[own], period)
-        axes.plot(x, rows[own], "|", ms=height, mew=0.6, color=color, rasterized=True)
+        inside, color = period.contains(times), EPOCH_COLORS[name]
+        x = offsets[name] + without_gaps(times[inside], period)
+        axes.plot(x, rows[inside], "|", ms=height, mew=0.6, color=color, rasterized=True)
         axes.plot([], [], color=color, label=name)
     axes.set_yticks(np.arange(1, len(middles) + 1, -(-len(middles) // 10)))
     axes.set(ylim=(len(middles) + 0.6, 0.4), ylabel=_pattern_noun(result))
@@ -184,10 +184,10 @@ def _ripple_panels(result: RippleReactivation) -> list[Panel]:
 
 
 def _around_ripples(result: RippleReactivation, column: int, axes: Axes) -> None:
-    for name, own in result.epochs.items():
-        mean, spread, color = own.mean[:, column], 2 * own.error[:, column], EPOCH_COLORS[name]
-        axes.plot(own.lags, mean, color=color, lw=1.2, label=f"{name} (n = {own.n_ripples})")
-        axes.fill_between(own.lags, mean - spread, mean + spread, color=color, alpha=0.2, lw=0)
-        axes.axhline(own.chance[column], color=color, ls=":", lw=1)
+    for name, curve in result.epochs.items():
+        mean, spread, color = curve.mean[:, column], 2 * curve.error[:, column], EPOCH_COLORS[name]
+        axes.plot(curve.lags, mean, color=color, lw=1.2, label=f"{name} (n = {curve.n_ripples})")
+        axes.fill_between(curve.lags, mean - spread, mean + spread, color=color, alpha=0.2, lw=0)
+        axes.axhline(curve.chance[column], color=color, ls=":", lw=1)
     axes.set(xlabel="Time from the ripple's peak (s)", ylabel="Mean activation")
     legend_above(axes)

@@ -55,8 +55,8 @@ def quality_table(recording: Recording, results: Results) -> QualityTable | None
         for unit in group.assembly.unit_ids.tolist():
             places.setdefault(unit, []).append(group.label.lower())
     cells: dict[Any, dict[Any, Any]] = table.to_dict("index")
-    rows = {unit: _row(unit, ", ".join(places.get(unit, ())), own) for unit, own in cells.items()}
-    marked = [unit for unit, own in cells.items() if own["concerns"]]
+    rows = {unit: _row(unit, ", ".join(places.get(unit, ())), row) for unit, row in cells.items()}
+    marked = [unit for unit, row in cells.items() if row["concerns"]]
     first = sorted([*dict.fromkeys([*marked, *places])], key=lambda unit: unit not in places)
     first = sorted(first, key=lambda unit: unit not in marked)[:_MOST_ROWS] or [*rows][:_MOST_ROWS]
     summary = f"Marked for drift, rate change or shared spikes: {len(marked) or 'none'} of "
@@ -76,17 +76,17 @@ def _rates(columns: Any) -> list[str]:
     return [name for name in columns if name.startswith("rate_") and name != "rate_change"]
 
 
-def _row(unit: int, groups: str, own: dict[str, Any]) -> list[tuple[str, bool]]:
-    share = own["shared_spikes"]
+def _row(unit: int, groups: str, row: dict[str, Any]) -> list[tuple[str, bool]]:
+    share = row["shared_spikes"]
     texts = {
         "unit": str(unit),
-        "drift": f"{_times(own['drift'])} in {own['drift_in']}",
-        "rate_change": _times(own["rate_change"]) if "rate_change" in own else "",
-        "shared_spikes": f"{share:.1%} with {own['shared_with']}" if share else "none",
-        "rates": ", ".join(f"{own[name]:.2f}" for name in _rates(own)),
+        "drift": f"{_times(row['drift'])} in {row['drift_in']}",
+        "rate_change": _times(row["rate_change"]) if "rate_change" in row else "",
+        "shared_spikes": f"{share:.1%} with {row['shared_with']}" if share else "none",
+        "rates": ", ".join(f"{row[name]:.2f}" for name in _rates(row)),
         "groups": groups,
     }
-    return [(text, name in own["concerns"].split()) for name, text in texts.items()]
+    return [(text, name in row["concerns"].split()) for name, text in texts.items()]
 
 
 def _times(ratio: float) -> str:

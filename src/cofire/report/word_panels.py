@@ -82,11 +82,11 @@ def _against_control(result: DictionaryControl, name: str, converging: bool, axe
     else:
         x = width_axis(axes, result.jitters, "SD of the jitter")
     main = ("task's words", result.task_words) if converging else ("all words", result.all_words)
-    for (words, own), color in ((main, INK), (("coactive", result.coactive_words), HIGHLIGHT)):
-        data, mean, spread = own.data_change, own.change, 2 * own.pre_post_sd
+    for (words, control), color in ((main, INK), (("coactive", result.coactive_words), HIGHLIGHT)):
+        data, mean, spread = control.data_change, control.change, 2 * control.pre_post_sd
         if converging:
-            mean, spread = own.convergence, 2 * own.convergence_sd
-            data = mean + own.convergence_difference
+            mean, spread = control.convergence, 2 * control.convergence_sd
+            data = mean + control.convergence_difference
         axes.plot(x, data, "o-", color=color, ms=4, lw=1, label=f"{words}: data")
         axes.plot(x, mean, "--", color=color, lw=1, label=f"{words}: {name}")
         axes.fill_between(x, mean - spread, mean + spread, color=color, alpha=0.18, lw=0)
@@ -212,9 +212,9 @@ def _density(result: WordLocations, axes: Axes) -> None:
 
 
 def _word_dots(result: WordLocations, axes: Axes, x: np.ndarray, label: str) -> None:
-    own = result.word_bin_size == result.bin_sizes[0]
-    areas = 4 + 4 * np.log(result.word_count[own])
-    axes.scatter(x[own], result.median[own], areas, INK, alpha=0.45, lw=0, rasterized=True)
+    of_size = result.word_bin_size == result.bin_sizes[0]
+    areas = 4 + 4 * np.log(result.word_count[of_size])
+    axes.scatter(x[of_size], result.median[of_size], areas, INK, alpha=0.45, lw=0, rasterized=True)
     axes.set(xlabel=label, ylabel="Median position", ylim=(-0.02, 1.02))
 
 
@@ -236,12 +236,12 @@ def _closeness(result: WordLocations, axes: Axes) -> None:
 
 def _terciles(result: WordLocations, size: float, axes: Axes) -> None:
     for k, (name, color) in enumerate(_SEGMENT_COLORS.items()):
-        own = (result.tercile_bin_size == size) & (np.asarray(result.segment) == name)
+        rows = (result.tercile_bin_size == size) & (np.asarray(result.segment) == name)
         x = np.arange(len(TERCILES)) + 0.25 * (k - 1)
-        label = f"{name.replace('_', ' ')} ({result.count[own].sum()})"
-        axes.vlines(x, result.share_low[own], result.share_high[own], color=color)
-        axes.plot(x, result.share[own], "o", color=color, ms=5, label=label)
-        axes.plot(x + 0.08, result.shuffled_share[own], "x", color=INK, ms=4, mew=0.8)
+        label = f"{name.replace('_', ' ')} ({result.count[rows].sum()})"
+        axes.vlines(x, result.share_low[rows], result.share_high[rows], color=color)
+        axes.plot(x, result.share[rows], "o", color=color, ms=5, label=label)
+        axes.plot(x + 0.08, result.shuffled_share[rows], "x", color=INK, ms=4, mew=0.8)
     axes.set_xticks(range(len(TERCILES)), ["closer to pre", "equidistant", "closer to post"])
     axes.set(ylabel="Share of the segment's words", ylim=(-0.04, 1.04), xlim=(-0.5, 2.5))
     legend_above(axes, handletextpad=0.1)

@@ -31,21 +31,21 @@ def strongest_moments(spikes: Spikes, group: Group, epoch: str, apart: float) ->
 
     Where events are too few, the next best moments show that the cells do fire, but not together.
     """
-    own, time = group.assembly, group.analysed[epoch]
-    window, chosen = 1.5 * own.timescale, dict[float, bool]()
+    assembly, time = group.assembly, group.analysed[epoch]
+    window, chosen = 1.5 * assembly.timescale, dict[float, bool]()
 
     def take(starts: FloatArray, strengths: FloatArray, are_events: bool) -> None:
         inside = np.flatnonzero(time.contains(starts))
-        middles = starts[inside] + (window + own.lags.max()) / 2
+        middles = starts[inside] + (window + assembly.lags.max()) / 2
         for middle in middles[np.argsort(-strengths[inside], kind="stable")]:
             if len(chosen) == EVENTS_PER_EPOCH:
                 return
             if all(abs(middle - taken) >= apart for taken in chosen):
                 chosen[float(middle)] = are_events
 
-    take(own.event_starts, own.event_strengths, True)
+    take(assembly.event_starts, assembly.event_strengths, True)
     if len(chosen) < EVENTS_PER_EPOCH:
-        members = zip(spikes.select(own.unit_ids), own.lags, strict=True)
+        members = zip(spikes.select(assembly.unit_ids), assembly.lags, strict=True)
         trains = [train - lag for train, lag in members]
         starts = np.concatenate(trains)
         firing = [
@@ -56,13 +56,13 @@ def strongest_moments(spikes: Spikes, group: Group, epoch: str, apart: float) ->
 
 
 def draw_events(recording: Recording, group: Group, axes: Axes) -> None:
-    own, spikes = group.assembly, recording.spikes
-    members = spikes.positions(own.unit_ids[group.in_order])
+    assembly, spikes = group.assembly, recording.spikes
+    members = spikes.positions(assembly.unit_ids[group.in_order])
     others = np.setdiff1d(np.arange(len(spikes)), members)
     share = float(np.clip(0.1 * len(members), 0.45, 0.65))
     member_rows = np.linspace(1, 1 - share, len(members) + 1)
     other_rows = np.linspace(0.97 - share, 0, len(others) + 1)
-    width = max(0.1, 2 * (1.5 * own.timescale + own.lags.max()))
+    width = max(0.1, 2 * (1.5 * assembly.timescale + assembly.lags.max()))
     stride = EVENTS_PER_EPOCH * (1 + _EVENT_GAP) - _EVENT_GAP
 
     def marks(units: Any, rows: FloatArray, shown: list[Any], **style: Any) -> None:
@@ -89,7 +89,7 @@ def draw_events(recording: Recording, group: Group, axes: Axes) -> None:
         windows += shown
         middle = first + stride / 2
         axes.text(middle, 1.02, name, color=color, ha="center", va="bottom", weight="bold")
-        rate = f"{own.event_rates[epoch]:.1f} events/min"
+        rate = f"{assembly.event_rates[epoch]:.1f} events/min"
         axes.text(middle, -0.03, rate, ha="center", va="top", size="small")
         if not shown:
             axes.text(middle, 0.5, "no spikes", ha="center", va="center", color="#666666")

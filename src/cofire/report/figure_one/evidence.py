@@ -34,67 +34,67 @@ def _key(axes: Axes, colors: Mapping[str, str]) -> None:
 
 
 def draw_effect(group: Group, axes: Axes) -> None:
-    own, others = group.assembly, group.assembly.other_effects
+    assembly, others = group.assembly, group.assembly.other_effects
     axes.axhline(0, color=CHANCE, lw=0.6)
     across = 1 + 0.5 * (np.arange(len(others)) * _GOLDEN % 1 - 0.5)
     axes.plot(across, others, ".", ms=4, mew=0, color=CHANCE, alpha=0.7, label="other groups")
-    axes.plot([0, 0], own.effect_interval, color=group.color, lw=1.8, label="95% interval")
-    axes.plot(0, own.effect, "o", ms=6, color=group.color, label="effect")
-    _key(axes, {f"p = {number(own.p_value)}": INK})
+    axes.plot([0, 0], assembly.effect_interval, color=group.color, lw=1.8, label="95% interval")
+    axes.plot(0, assembly.effect, "o", ms=6, color=group.color, label="effect")
+    _key(axes, {f"p = {number(assembly.p_value)}": INK})
     rest = "other\ngroups" if len(others) else "no other\ngroups"
     fix_ticks(axes.xaxis, [0, 1], ["these\ncells", rest])
     axes.set(xlim=(-0.6, 1.6), ylabel=_PER_MINUTE)
 
 
 def draw_correlograms(group: Group, axes: Axes) -> None:
-    own = group.assembly
-    lags, reach = own.correlogram_lags, max(0.1, 6 * own.timescale)
+    assembly = group.assembly
+    lags, reach = assembly.correlogram_lags, max(0.1, 6 * assembly.timescale)
     # Bins of half the time scale: finer ones would show noise alone. Zero stays an edge.
-    joined = min(max(round(own.timescale / 2 / (lags[1] - lags[0])), 1), len(lags) // 2)
+    joined = min(max(round(assembly.timescale / 2 / (lags[1] - lags[0])), 1), len(lags) // 2)
     middle, half = len(lags) // 2, np.count_nonzero((lags > 0) & (lags < reach)) // joined * joined
     bins = np.arange(middle - half, middle + half).reshape(-1, joined)
     axes.axhline(1, color=CHANCE, lw=0.6)
     for epoch, width in (("task", 0.8), ("pre", 1.3), ("post", 1.3)):
-        values = own.correlograms[epoch][bins].mean(1)
+        values = assembly.correlograms[epoch][bins].mean(1)
         axes.plot(
             1e3 * lags[bins].mean(1), values, color=EPOCH_COLORS[epoch], lw=width, label=epoch
         )
     _key(axes, {name: EPOCH_COLORS[epoch] for epoch, name in _SHORT_NAMES.items()})
     axes.margins(x=0)
-    label = "Lag from the usual (ms)" if own.lags.any() else "Lag (ms)"
+    label = "Lag from the usual (ms)" if assembly.lags.any() else "Lag (ms)"
     axes.set(xlabel=label, ylabel="Ratio to chance")
 
 
 def ripple_curves(group: Group) -> dict[str, RippleCurves]:
     response = group.assembly.ripple_response
     curves = response.curves if response else {}
-    return {epoch: own for epoch, own in curves.items() if own.rr is not None}
+    return {epoch: curve for epoch, curve in curves.items() if curve.rr is not None}
 
 
 def draw_ripples(group: Group, axes: Axes) -> None:
     colors = {}
-    for epoch, own in ripple_curves(group).items():
-        near, color = np.abs(own.lags) <= _RIPPLE_LAG + 1e-9, EPOCH_COLORS[epoch]
-        axes.plot(own.lags[near], np.asarray(own.rr)[near], color=color, lw=1.3, label=epoch)
+    for epoch, curve in ripple_curves(group).items():
+        near, color = np.abs(curve.lags) <= _RIPPLE_LAG + 1e-9, EPOCH_COLORS[epoch]
+        axes.plot(curve.lags[near], np.asarray(curve.rr)[near], color=color, lw=1.3, label=epoch)
         colors[_SHORT_NAMES[epoch]] = color
-    if own.rr_others is not None:
+    if curve.rr_others is not None:
         colors["others"] = color = "#777777"
-        axes.plot(own.lags[near], own.rr_others[near], color=color, lw=0.8, zorder=1.5)
+        axes.plot(curve.lags[near], curve.rr_others[near], color=color, lw=0.8, zorder=1.5)
     _key(axes, colors)
     axes.margins(x=0)
-    event = "ripple peak" if own.event_kind == "ripples" else "burst"
+    event = "ripple peak" if curve.event_kind == "ripples" else "burst"
     axes.set(xlabel=f"Time from {event} (s)", ylabel="Ratio to the mean")
     axes.set_xticks([-_RIPPLE_LAG, 0, _RIPPLE_LAG])
 
 
 def draw_decay(group: Group, axes: Axes) -> None:
-    own = group.assembly
-    minutes = ((own.decay_start + own.decay_stop) / 2 - group.analysed["post"].start) / 60
+    assembly = group.assembly
+    minutes = ((assembly.decay_start + assembly.decay_stop) / 2 - group.analysed["post"].start) / 60
     axes.axhline(0, color=CHANCE, lw=0.6)
-    axes.axhline(own.excess["pre"], color=EPOCH_COLORS["pre"], lw=1.3)
-    bars = np.column_stack([own.decay_interval, np.full(len(minutes), np.nan)])
+    axes.axhline(assembly.excess["pre"], color=EPOCH_COLORS["pre"], lw=1.3)
+    bars = np.column_stack([assembly.decay_interval, np.full(len(minutes), np.nan)])
     axes.plot(np.repeat(minutes, 3), bars.ravel(), color=EPOCH_COLORS["post"], lw=0.8)
-    axes.plot(minutes, own.decay_excess, "o-", ms=4, color=EPOCH_COLORS["post"], lw=1.3)
+    axes.plot(minutes, assembly.decay_excess, "o-", ms=4, color=EPOCH_COLORS["post"], lw=1.3)
     _key(axes, {_SHORT_NAMES[epoch]: EPOCH_COLORS[epoch] for epoch in ("pre", "post")})
     axes.margins(x=0.15)
     axes.set(xlabel="Time in the sleep (min)", ylabel=_PER_MINUTE)
@@ -102,10 +102,10 @@ def draw_decay(group: Group, axes: Axes) -> None:
 
 
 def draw_members(group: Group, axes: Axes) -> None:
-    own, order = group.assembly, group.in_order
+    assembly, order = group.assembly, group.in_order
     rows, step = np.arange(len(order)), -(-len(order) // _MOST_LABELS)
-    axes.hlines(rows, 0, 100 * own.stability[order], color=group.color, lw=1)
-    axes.plot(100 * own.stability[order], rows, "o", ms=4, color=group.color, clip_on=False)
-    fix_ticks(axes.yaxis, rows[::step], [str(unit) for unit in own.unit_ids[order][::step]])
+    axes.hlines(rows, 0, 100 * assembly.stability[order], color=group.color, lw=1)
+    axes.plot(100 * assembly.stability[order], rows, "o", ms=4, color=group.color, clip_on=False)
+    fix_ticks(axes.yaxis, rows[::step], [str(unit) for unit in assembly.unit_ids[order][::step]])
     axes.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5), xticks=[0, 50, 100])
     axes.set(xlabel="Resampled tasks (%)", ylabel="Unit")

@@ -51,16 +51,18 @@ class Group:
 
     @property
     def cells(self) -> str:
-        own = self.assembly
-        spans = "; ".join(" and ".join(kind) for kind in (own.regions, own.cell_types) if kind)
-        return format_ids(own.unit_ids) + (f" ({spans})" if spans else "")
+        assembly = self.assembly
+        spans = "; ".join(
+            " and ".join(kind) for kind in (assembly.regions, assembly.cell_types) if kind
+        )
+        return format_ids(assembly.unit_ids) + (f" ({spans})" if spans else "")
 
     @property
     def timing(self) -> str:
-        own = self.assembly
-        if own.lags.any():
-            return f"in order over {1e3 * own.lags.max():.0f} ms"
-        return f"within {1e3 * own.timescale:.0f} ms"
+        assembly = self.assembly
+        if assembly.lags.any():
+            return f"in order over {1e3 * assembly.lags.max():.0f} ms"
+        return f"within {1e3 * assembly.timescale:.0f} ms"
 
     @property
     def effect(self) -> str:
@@ -98,10 +100,10 @@ def candidates(results: Results) -> list[Group]:
     """Every group that was tested. A file of the first release has none."""
     if "replayed_assemblies" not in results.analyses:
         return []
-    found = results["replayed_assemblies"]
+    result = results["replayed_assemblies"]
     return [
-        Group(own, place, is_named(own, results), dict(found.intervals))
-        for place, own in enumerate(found.assemblies, 1)
+        Group(assembly, place, is_named(assembly, results), dict(result.intervals))
+        for place, assembly in enumerate(result.assemblies, 1)
     ]
 
 

@@ -13,7 +13,7 @@ TILES_PER_GROUP = 6
 
 def group_panels(recording: Recording, group: Group) -> list[Panel]:
     """All that can be drawn of the group. The figure takes the first `TILES_PER_GROUP`."""
-    found = [
+    panels = [
         Panel(
             "events",
             "Strongest events",
@@ -54,18 +54,18 @@ def group_panels(recording: Recording, group: Group) -> list[Panel]:
             "other units, in the last sleep shown."
         )
         draw = partial(evidence.draw_ripples, group)
-        found.append(Panel("ripples", f"Around {events}", reading, draw))
+        panels.append(Panel("ripples", f"Around {events}", reading, draw))
     if track := activity.track_of(recording, group):
         reading = "Where the animal was at each event of the task, over its path in grey."
         draw = partial(activity.draw_places, track, group)
-        found.append(Panel("places", "On the maze", reading, draw))
+        panels.append(Panel("places", "On the maze", reading, draw))
     if len(group.assembly.decay_excess):
         reading = (
             "Coincidences beyond the population's share in parts of the sleep after the task, "
             "with 95% intervals. The level line is the sleep before."
         )
-        found.append(
+        panels.append(
             Panel("decay", "Coincidences in sleep", reading, partial(evidence.draw_decay, group))
         )
     reading = "How often each cell stays in the group when the task is resampled."
-    return [*found, Panel("members", "Membership", reading, partial(evidence.draw_members, group))]
+    return [*panels, Panel("members", "Membership", reading, partial(evidence.draw_members, group))]

@@ -42,11 +42,11 @@ def check_panels(checks: Mapping[str, Result]) -> list[Panel]:
 @panels.register
 def _sleep_panels(result: SleepScoring) -> list[Panel]:
     reading = "Each row marks the bouts of a stage."
-    found = [
+    shown = [
         Panel("stages", "Sleep stages", reading, partial(draw_tracks, tracks=result.stages), True)
     ]
     if result.features is None:
-        return found
+        return shown
     reading = (
         "NREM should have slow waves over their threshold (pink) and tone or speed under theirs; "
         "REM a band of theta near 7 Hz with the lowest tone. A bout's height is its confidence, "
@@ -54,7 +54,7 @@ def _sleep_panels(result: SleepScoring) -> list[Panel]:
         "how often each value occurs: slow waves should show two modes."
     )
     draw, height = partial(_draw_scoring, result), 1 + 0.3 * len(result.features)
-    return [Panel("check", "Sleep stages and their evidence", reading, draw, True, height), *found]
+    return [Panel("check", "Sleep stages and their evidence", reading, draw, True, height), *shown]
 
 
 def _draw_scoring(result: SleepScoring, axes: Axes) -> None:
@@ -94,9 +94,9 @@ def _draw_spectrogram(axes: Axes, spectra: TimeCourse) -> None:
 
 def _draw_hypnogram(axes: Axes, result: SleepScoring) -> None:
     for row, (stage, color) in enumerate(reversed(_STAGE_COLORS.items())):
-        own = result.stage == stage
-        times = np.repeat(np.column_stack([result.start_time, result.stop_time])[own], 2)
-        for heights, alpha in ((np.ones(own.sum()), 0.25), (result.confidence[own], 1.0)):
+        in_stage = result.stage == stage
+        times = np.repeat(np.column_stack([result.start_time, result.stop_time])[in_stage], 2)
+        for heights, alpha in ((np.ones(in_stage.sum()), 0.25), (result.confidence[in_stage], 1.0)):
             tops = row + 0.9 * np.outer(heights, [0, 1, 1, 0]).ravel()
             axes.fill_between(times, row, tops, color=color, alpha=alpha, lw=0)
     axes.set_yticks([0.45, 1.45, 2.45], labels=["NREM", "REM", "Wake"])
@@ -135,13 +135,13 @@ def _ripple_panels(result: RippleDetection) -> list[Panel]:
         axes.plot(result.peak_time, result.peak_z, ".", ms=3, color=INK, rasterized=True)
         axes.set(xlabel="Time (s)", ylabel="Peak of the envelope (SD)")
 
-    found = [Panel("ripples", "Detected ripples", "Each point is a ripple.", draw, wide=True)]
+    shown = [Panel("ripples", "Detected ripples", "Each point is a ripple.", draw, wide=True)]
     if result.mean_raw is not None:
         reading = (
             "The mean of up to 200 ripples, aligned on their central trough. It should show "
             "several cycles, often on a slower sharp wave; a single spike is no ripple."
         )
-        found.append(Panel("average", "The average ripple", reading, partial(_draw_mean, result)))
+        shown.append(Panel("average", "The average ripple", reading, partial(_draw_mean, result)))
     if result.example_kind is not None:
         reading = (
             "The raw signal above the ripple band, each at its own scale, over 0.3 s. Accepted "
@@ -149,8 +149,8 @@ def _ripple_panels(result: RippleDetection) -> list[Panel]:
             "candidates that a rule rejected. If the weakest look like noise, raise the threshold."
         )
         examples = partial(_draw_examples, result)
-        found.append(Panel("examples", "Ripples, accepted and not", reading, examples, True, 1.5))
-    return found
+        shown.append(Panel("examples", "Ripples, accepted and not", reading, examples, True, 1.5))
+    return shown
 
 
 def _draw_mean(result: RippleDetection, axes: Axes) -> None:

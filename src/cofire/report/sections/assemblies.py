@@ -89,33 +89,37 @@ def _strongest(response: DriveResponse) -> list[int]:
 
 
 def _draw_states(responses: Mapping[str, DriveResponse], axes: Axes) -> None:
-    for name, found in responses.items():
+    for name, response in responses.items():
         color = EPOCH_COLORS[name]
-        axes.step(found.drives, found.fewest_active, where="mid", color=color, lw=1, label=name)
+        axes.step(
+            response.drives, response.fewest_active, where="mid", color=color, lw=1, label=name
+        )
         axes.fill_between(
-            found.drives,
-            found.fewest_active,
-            found.most_active,
+            response.drives,
+            response.fewest_active,
+            response.most_active,
             step="mid",
             color=color,
             alpha=0.25,
             lw=0,
         )
-        low, high = (list(map(len, states)) for states in (found.low_state, found.high_state))
-        axes.vlines(found.drive, low, high, color=color, lw=2.5)
-    onset = min(found.drives[np.argmax(found.most_active > 0)] for found in responses.values())
+        low, high = (list(map(len, states)) for states in (response.low_state, response.high_state))
+        axes.vlines(response.drive, low, high, color=color, lw=2.5)
+    onset = min(
+        response.drives[np.argmax(response.most_active > 0)] for response in responses.values()
+    )
     axes.locator_params(axis="y", integer=True)
     axes.set(xlabel="Drive H", ylabel="Active units", xlim=(max(onset - 0.2, 0), None))
     legend_above(axes)
 
 
 def _draw_subgroups(responses: Mapping[str, DriveResponse], axes: Axes) -> None:
-    for name, found in responses.items():
-        sizes = np.array([len(subgroup) for subgroup in found.subgroups])
-        for rank, row in enumerate(_strongest(found)):
-            own = found.subgroup_jump == row
-            gains, label = found.subgroup_delta_log_p[own], None if rank else name
-            axes.plot(sizes[own], gains, ".-", color=EPOCH_COLORS[name], label=label)
+    for name, response in responses.items():
+        sizes = np.array([len(subgroup) for subgroup in response.subgroups])
+        for rank, row in enumerate(_strongest(response)):
+            of_jump = response.subgroup_jump == row
+            gains, label = response.subgroup_delta_log_p[of_jump], None if rank else name
+            axes.plot(sizes[of_jump], gains, ".-", color=EPOCH_COLORS[name], label=label)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set(xlabel="Units in the subgroup", ylabel="delta log P (nats)")
     legend_above(axes)
@@ -124,11 +128,11 @@ def _draw_subgroups(responses: Mapping[str, DriveResponse], axes: Axes) -> None:
 def _draw_members(responses: Mapping[str, DriveResponse], axes: Axes) -> None:
     rises, members = [], []
     labels: list[str] = []
-    for name, found in responses.items():
-        for row in _strongest(found):
-            members.append(np.isin(found.unit_ids, found.members[row]))
-            rises.append(np.asarray(found.rises)[:, row])
-            labels.append(f"{name}, H = {found.drive[row]:.2f}")
+    for name, response in responses.items():
+        for row in _strongest(response):
+            members.append(np.isin(response.unit_ids, response.members[row]))
+            rises.append(np.asarray(response.rises)[:, row])
+            labels.append(f"{name}, H = {response.drive[row]:.2f}")
     image = axes.imshow(
         rises, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="nearest"
     )
@@ -136,4 +140,4 @@ def _draw_members(responses: Mapping[str, DriveResponse], axes: Axes) -> None:
     axes.figure.colorbar(image, ax=axes, label="Rise in conditional mean")
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylabel("Jump")
-    label_units(axes, found.unit_ids, most=28)
+    label_units(axes, response.unit_ids, most=28)

@@ -43,7 +43,7 @@ SECTION = Section(
 
 @panels.register
 def _panels(result: Behavior) -> list[Panel]:
-    found = [
+    shown = [
         Panel(
             "reward",
             "Correct trials so far",
@@ -56,8 +56,8 @@ def _panels(result: Behavior) -> list[Panel]:
             f"Each line is the share of {result.parameters['window']} trials that fit a strategy; "
             "one that stays near 1 dominates."
         )
-        found.append(Panel("strategies", "Strategies", caption, partial(_strategies, result)))
-    return found
+        shown.append(Panel("strategies", "Strategies", caption, partial(_strategies, result)))
+    return shown
 
 
 def _mark_trials(result: Behavior, axes: Axes) -> None:
@@ -78,8 +78,11 @@ def _mark_trials(result: Behavior, axes: Axes) -> None:
 def _reward(result: Behavior, axes: Axes) -> None:
     total, size = np.cumsum(result.correct), 4 if result.n_trials < 80 else 1.5
     axes.plot(result.trial, total, color=CHANCE, lw=0.8)
-    for own, face, label in ((result.correct, INK, "correct"), (~result.correct, "white", "error")):
-        axes.plot(result.trial[own], total[own], "o", color=INK, mfc=face, ms=size, label=label)
+    for mask, face, label in (
+        (result.correct, INK, "correct"),
+        (~result.correct, "white", "error"),
+    ):
+        axes.plot(result.trial[mask], total[mask], "o", color=INK, mfc=face, ms=size, label=label)
     axes.locator_params(axis="y", integer=True)
     axes.set_ylabel("Correct trials")
     _mark_trials(result, axes)

@@ -61,7 +61,7 @@ SECTION = Section(
 
 @panels.register
 def _panels(result: CausalEntropy) -> list[Panel]:
-    found = [
+    shown = [
         Panel(
             "pairs",
             "Lead-lag pairs over time",
@@ -86,7 +86,7 @@ def _panels(result: CausalEntropy) -> list[Panel]:
         ),
     ]
     if result.share:
-        found.append(
+        shown.append(
             Panel(
                 "windows",
                 "Early against late",
@@ -95,7 +95,7 @@ def _panels(result: CausalEntropy) -> list[Panel]:
                 partial(_draw_windows, result),
             )
         )
-    return found + nested_panels(result)
+    return shown + nested_panels(result)
 
 
 @panels.register

@@ -57,14 +57,14 @@ SECTION = Section(
 @panels.register
 def _panels(result: Clustering) -> list[Panel]:
     windows = {"early": result.early, "late": result.late}
-    found = [_steps_panel(windows)]
+    shown = [_steps_panel(windows)]
     for name, window in windows.items():
-        found += [
+        shown += [
             replace(p, name=f"{name}_{p.name}", title=f"{p.title}, {name}")
             for p in _window_panels(window)
             if p.name != "steps"
         ]
-    return found
+    return shown
 
 
 @panels.register
@@ -100,7 +100,7 @@ def _steps_panel(windows: Mapping[str, FunctionalClusters]) -> Panel:
         axes.axhline(1, color=CHANCE, ls="--", lw=0.8, label="cut-off")
         bottom, top = axes.get_ylim()
         if bottom < -max(top, 3):
-            highest = max(np.nanmax(own.significance, initial=1) for own in windows.values())
+            highest = max(np.nanmax(tree.significance, initial=1) for tree in windows.values())
             axes.set_ylim(-max(highest, 3), 1.1 * highest)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.set(xlabel="Merging step", ylabel="Scaled significance")

@@ -71,18 +71,18 @@ def _panels(result: Coactivation) -> list[Panel]:
     whole = {name: curve for name, curve in result.curves.items() if "_" not in name}
     stages = {name: curve for name, curve in result.curves.items() if "_" in name}
     title = partial(flagged, converged=result.converged)
-    found = [
+    shown = [
         Panel("curves", title("Coactivation of the group"), _HOW_TO_READ, partial(_draw, whole))
     ]
-    found += panels(result.test)
+    shown += panels(result.test)
     if stages:
-        found.append(
+        shown.append(
             Panel(
                 "stages", title("Coactivation by sleep stage"), _HOW_TO_READ, partial(_draw, stages)
             )
         )
     if result.random_groups is not None:
-        found.append(
+        shown.append(
             Panel(
                 "random_curves",
                 title("The group among random groups"),
@@ -92,7 +92,7 @@ def _panels(result: Coactivation) -> list[Panel]:
             )
         )
     if result.random_scores is not None and not result.too_few_events:
-        found.append(
+        shown.append(
             Panel(
                 "random_scores",
                 title("The score among random groups"),
@@ -101,7 +101,7 @@ def _panels(result: Coactivation) -> list[Panel]:
                 partial(_draw_scores, result),
             )
         )
-    return found
+    return shown
 
 
 def _measured(curve: CoactivationCurve) -> FloatArray:

@@ -68,8 +68,8 @@ def _units(result: PopulationCoupling, axes: Axes) -> None:
     x = np.arange(len(result.unit_ids))
     axes.axhline(0, color=CHANCE, lw=0.8)
     axes.vlines(x, np.fmin.reduce(values), np.fmax.reduce(values), color="0.85", lw=0.8)
-    for name, own in zip(result.intervals, values, strict=True):
-        axes.plot(x, own, "o", color=EPOCH_COLORS[name], ms=5 if len(x) < 60 else 2, label=name)
+    for name, y in zip(result.intervals, values, strict=True):
+        axes.plot(x, y, "o", color=EPOCH_COLORS[name], ms=5 if len(x) < 60 else 2, label=name)
     axes.set(ylabel="Population coupling", xlim=(-0.7, len(x) - 0.3))
     label_units(axes, result.unit_ids, most=30)
     legend_above(axes)

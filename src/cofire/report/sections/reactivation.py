@@ -64,7 +64,7 @@ SECTION = Section(
 
 @panels.register
 def _panels(result: Reactivation) -> list[Panel]:
-    found = [
+    shown = [
         Panel(
             "spectrum",
             "Eigenvalues against chance",
@@ -81,7 +81,7 @@ def _panels(result: Reactivation) -> list[Panel]:
         ),
     ]
     if result.total_replay:
-        found.append(
+        shown.append(
             Panel(
                 "total_replay",
                 "Total replay",
@@ -90,7 +90,7 @@ def _panels(result: Reactivation) -> list[Panel]:
                 partial(_total_replay, result),
             )
         )
-    found += [
+    shown += [
         Panel(
             "correlations",
             "The template's correlations",
@@ -105,9 +105,9 @@ def _panels(result: Reactivation) -> list[Panel]:
             wide=True,
         ),
     ]
-    n_leading = len(found)
+    n_leading = len(shown)
     n_courses = result.component_replay[result.template].values.shape[1]
-    found += [
+    shown += [
         Panel(
             f"component_{k + 1}",
             f"Replay of component {k + 1}",
@@ -118,7 +118,7 @@ def _panels(result: Reactivation) -> list[Panel]:
         )
         for k in range(min(n_courses, _MOST_COMPONENTS))
     ]
-    found += [
+    shown += [
         Panel(
             f"trajectories_{first + 1}_{second + 1}",
             f"Activity on components {first + 1} and {second + 1}",
@@ -131,7 +131,7 @@ def _panels(result: Reactivation) -> list[Panel]:
             range(result.trajectories[result.template].values.shape[1]), 2
         )
     ]
-    found += [
+    shown += [
         Panel(
             "density",
             "The spectrum and the Marchenko-Pastur law",
@@ -147,7 +147,7 @@ def _panels(result: Reactivation) -> list[Panel]:
         ),
     ]
     nested = nested_panels(result)
-    return found[:n_leading] + nested + found[n_leading:]
+    return shown[:n_leading] + nested + shown[n_leading:]
 
 
 def _spectrum(result: Reactivation, axes: Axes) -> None:
@@ -220,10 +220,10 @@ def _raster(result: Reactivation, axes: Axes) -> None:
     lengths = {k: min(period.duration, RASTER_SECONDS) for k, period in result.intervals.items()}
     height = np.clip(130 / len(order), 1.5, 10)
     for name, offset in lay_out(axes, lengths).items():
-        own = np.asarray(result.raster_epochs) == name
-        x = offset + without_gaps(result.raster_times[own], result.intervals[name])
+        in_epoch = np.asarray(result.raster_epochs) == name
+        x = offset + without_gaps(result.raster_times[in_epoch], result.intervals[name])
         color = EPOCH_COLORS[name]
-        axes.plot(x, rows[own], "|", ms=height, mew=0.9, color=color, rasterized=True)
+        axes.plot(x, rows[in_epoch], "|", ms=height, mew=0.9, color=color, rasterized=True)
         axes.plot([], [], color=color, label=name)
     axes.set_ylim(-0.6, len(order) - 0.4)
     label_units(axes, result.unit_ids, "y", most=11)

@@ -21,7 +21,7 @@ _MOST_POSITIONS = 20_000
 def _recording_panels(recording: Recording) -> list[Panel]:
     if not len(recording.spikes.times) or not _span(recording):
         return []
-    found = [
+    shown = [
         Panel(
             "raster",
             "Spikes",
@@ -34,14 +34,14 @@ def _recording_panels(recording: Recording) -> list[Panel]:
     if _tracks(recording):
         reading = "Each row marks when an annotation holds; time without a sleep stage is unscored."
         draw = partial(_draw_timeline, recording)
-        found.append(Panel("timeline", "Epochs and annotations", reading, draw, wide=True))
+        shown.append(Panel("timeline", "Epochs and annotations", reading, draw, wide=True))
     reading = "A unit whose rate differs much between epochs may change its correlations too."
-    found.append(Panel("rates", "Firing rates", reading, partial(_draw_rates, recording)))
+    shown.append(Panel("rates", "Firing rates", reading, partial(_draw_rates, recording)))
     position = recording.position
     if position is not None and position.values.ndim == 2 and position.values.shape[1] >= 2:
         reading = "The tracked positions; stray points may be tracking errors."
-        found.append(Panel("position", "Position", reading, partial(_draw_position, position)))
-    return found
+        shown.append(Panel("position", "Position", reading, partial(_draw_position, position)))
+    return shown
 
 
 def _span(recording: Recording) -> Intervals:

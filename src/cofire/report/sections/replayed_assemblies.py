@@ -53,9 +53,9 @@ def _panels(result: ReplayedAssemblies) -> list[Panel]:
         "Each group's gain from the sleep before the task to the sleep after it, with its 95% "
         "interval. Coloured ones are replayed; the others fail the corrected test or a check."
     )
-    found = [Panel("effects", "Every group's gain", reading, partial(_draw_effects, result))]
+    shown = [Panel("effects", "Every group's gain", reading, partial(_draw_effects, result))]
     reading = "A mark for each member of a group. A cell may be in several."
-    return [*found, Panel("members", "Their cells", reading, partial(_draw_members, result))]
+    return [*shown, Panel("members", "Their cells", reading, partial(_draw_members, result))]
 
 
 def _rows(result: ReplayedAssemblies, axes: Axes) -> list[tuple[int, ReplayedAssembly, str]]:
@@ -64,22 +64,22 @@ def _rows(result: ReplayedAssemblies, axes: Axes) -> list[tuple[int, ReplayedAss
     fix_ticks(axes.yaxis, list(shown), [str(row) for row in shown])
     axes.set(ylim=(count + 0.6, 0.4), ylabel="Group")
     numbered = enumerate(result.assemblies, 1)
-    return [(row, own, HIGHLIGHT if own.replayed else CHANCE) for row, own in numbered]
+    return [(row, group, HIGHLIGHT if group.replayed else CHANCE) for row, group in numbered]
 
 
 def _draw_effects(result: ReplayedAssemblies, axes: Axes) -> None:
-    for row, own, color in _rows(result, axes):
-        low, high = own.effect_interval
-        axes.plot([low, own.effect, high], [row] * 3, "o-", ms=5, markevery=[1], color=color)
+    for row, group, color in _rows(result, axes):
+        low, high = group.effect_interval
+        axes.plot([low, group.effect, high], [row] * 3, "o-", ms=5, markevery=[1], color=color)
     axes.axvline(0, color=INK, lw=0.8)
     axes.set_xlabel(f"Extra {EFFECT_UNIT}")
 
 
 def _draw_members(result: ReplayedAssemblies, axes: Axes) -> None:
-    ids = np.unique(np.concatenate([own.unit_ids for own in result.assemblies]))
+    ids = np.unique(np.concatenate([group.unit_ids for group in result.assemblies]))
     size = np.clip(200 / len(ids), 2, 6)
-    for row, own, color in _rows(result, axes):
-        places = ids.searchsorted(own.unit_ids)
+    for row, group, color in _rows(result, axes):
+        places = ids.searchsorted(group.unit_ids)
         axes.plot(places, np.full(len(places), row), "s", ms=size, mew=0, color=color)
     axes.set_xlim(-0.6, len(ids) - 0.4)
     label_units(axes, ids)

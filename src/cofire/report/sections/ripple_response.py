@@ -70,9 +70,9 @@ def _panels(result: RippleResponse) -> list[Panel]:
 def _of(sleeps: Sleeps, converged: bool | None) -> list[Panel]:
     title = partial(flagged, converged=converged)
     name, last = list(sleeps.items())[-1]
-    found = []
+    shown = []
     if with_events := {key: sleep for key, sleep in sleeps.items() if sleep.rr is not None}:
-        found += [
+        shown += [
             Panel(
                 "rr",
                 title(f"Activity around {last.event_kind.replace('_', ' ')} (RR)"),
@@ -88,7 +88,7 @@ def _of(sleeps: Sleeps, converged: bool | None) -> list[Panel]:
             ),
         ]
     return [
-        *found,
+        *shown,
         Panel(
             "ar",
             title("Autocorrelation of the group (AR)"),
