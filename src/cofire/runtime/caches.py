@@ -36,8 +36,8 @@ def _private_folder() -> str:
         lasting = Path(tempfile.gettempdir(), f"cofire-cache-{os.getuid()}")
         with suppress(OSError):
             lasting.mkdir(0o700, exist_ok=True)
-            found = lasting.lstat()
-            is_own = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid()
-            if is_own and not found.st_mode & 0o077:
+            status = lasting.lstat()
+            is_own = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid()
+            if is_own and not status.st_mode & 0o077:
                 return str(lasting)
     return tempfile.mkdtemp(prefix="cofire-cache-")
