@@ -169,11 +169,11 @@ def simulate_assembly(
     active = Intervals([next(iter(epochs[name])) for name in active_in if group_size])
     free, groups, events = np.arange(1, n_units + 1), [], []
     for index in range(n_groups):
-        own = generator(seed, "group", index) if index else rng
-        groups.append(np.sort(free[own.choice(len(free), group_size, replace=False)]))
+        stream = generator(seed, "group", index) if index else rng
+        groups.append(np.sort(free[stream.choice(len(free), group_size, replace=False)]))
         free = np.setdiff1d(free, groups[-1])
-        replayed = ripples.peaks[own.random(len(ripples)) < event_rate / _RIPPLE_RATE]
-        awake = uniform_times(epochs["task"], event_rate, own)
+        replayed = ripples.peaks[stream.random(len(ripples)) < event_rate / _RIPPLE_RATE]
+        awake = uniform_times(epochs["task"], event_rate, stream)
         if position is not None:
             angle = 2 * np.pi * (index + 0.25) / n_groups
             awake = times_near(position, angle, len(awake), generator(seed, "place", index))
@@ -243,7 +243,7 @@ def _as_recording(
     whole = Intervals((0, epochs["post"].stop))
     info = pd.DataFrame({"planted": np.isin(unit_ids, groups)}, index=unit_ids)
     if len(groups) > 1:
-        info["planted_group"] = sum(k * np.isin(unit_ids, own) for k, own in enumerate(groups, 1))
+        info["planted_group"] = sum(k * np.isin(unit_ids, ids) for k, ids in enumerate(groups, 1))
     return Recording(
         spikes=Spikes.from_trains(trains, unit_ids, whole),
         name="simulated-assembly",

@@ -69,10 +69,10 @@ def simulate_sleep_signals(
         levels = day.levels(_CORTEX if region == "PFC" else _HIPPOCAMPUS, 0.1)
         levels[:, 0] *= day.deepening()
         levels[:, 2] *= np.exp(0.4 * day.wander(0.5))  # spindles come and go
-        own = day.waves(rate, (0.0, rate), np.ones(len(tone)), -0.7)
+        local = day.waves(rate, (0.0, rate), np.ones(len(tone)), -0.7)
         for level, band in zip(levels.T, _BANDS, strict=True):
-            own += day.waves(rate, band, level * np.exp(0.15 * day.wander(3)))
-        lfp[:, channel] = day.recorded(own + leak + day.random.uniform(0.5, 1) * artefact, rate)
+            local += day.waves(rate, band, level * np.exp(0.15 * day.wander(3)))
+        lfp[:, channel] = day.recorded(local + leak + day.random.uniform(0.5, 1) * artefact, rate)
     emg = day.waves(EMG_RATE, (20.0, EMG_RATE), tone)
     emg[:: round(EMG_RATE / 6)] += 4  # the heart
     axes = [day.waves(ACCELEROMETER_RATE, (0.5, 20.0), 0.02 + movement * tone / 6) for _ in "xyz"]

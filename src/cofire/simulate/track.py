@@ -16,7 +16,7 @@ def laps(task: Intervals, rng: np.random.Generator) -> TimeCourse:
     """x and y through the task."""
     times = np.arange(task.start, task.stop, _STEP)
     knots = np.arange(task.start, task.stop + 1)
-    pace, sway = (np.interp(times, knots, own) for own in rng.standard_normal((2, len(knots))))
+    pace, sway = (np.interp(times, knots, noise) for noise in rng.standard_normal((2, len(knots))))
     angles = np.cumsum(np.exp(0.3 * pace)) * 2 * np.pi * _STEP / _LAP_SECONDS
     places = (_RADIUS + _SWAY * sway) * np.exp(1j * angles)
     return TimeCourse(times, np.column_stack([places.real, places.imag]), _STEP)
