@@ -239,7 +239,7 @@ def _grouped(periods: Mapping[str, IntervalsLike], origin: str) -> dict[str, Any
         group: {name: intervals[name] for name in names if intervals.get(name)}
         for group, names in _GROUPS.items()
     }
-    return {**groups, "origins": {group: origin for group, found in groups.items() if found}}
+    return {**groups, "origins": {group: origin for group, named in groups.items() if named}}
 
 
 def _ripples(bounds: np.ndarray, peak_times: Any) -> Ripples | None:

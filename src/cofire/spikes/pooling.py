@@ -28,8 +28,8 @@ def _pool(
     ends: FloatArray,
     times: FloatArray,
     owners: Owners,
-    own_times: FloatArray,
-    own_units: Owners,
+    held_times: FloatArray,
+    held_units: Owners,
     places: IntArray,
 ) -> None:
     """A stretch at a time: deal its spikes into as many even slots, then sort by insertion."""
@@ -39,7 +39,7 @@ def _pool(
         for unit in range(len(cursors)):
             spike = cursors[unit]
             while spike < offsets[unit + 1] and source[spike] < end:
-                own_times[count], own_units[count] = source[spike], unit
+                held_times[count], held_units[count] = source[spike], unit
                 low, high = min(low, source[spike]), max(high, source[spike])
                 count += 1
                 spike += 1
@@ -48,15 +48,15 @@ def _pool(
         for slot in range(count + 1):
             places[slot] = 0
         for spike in range(count):
-            places[np.uint64(int((own_times[spike] - low) * scale) + 1)] += 1
+            places[np.uint64(int((held_times[spike] - low) * scale) + 1)] += 1
         places[0] = done
         for slot in range(count):
             places[slot + 1] += places[slot]
         for spike in range(count):
-            own = np.uint64(int((own_times[spike] - low) * scale))
-            place = np.uint64(places[own])
-            times[place], owners[place] = own_times[spike], own_units[spike]
-            places[own] += 1
+            bucket = np.uint64(int((held_times[spike] - low) * scale))
+            place = np.uint64(places[bucket])
+            times[place], owners[place] = held_times[spike], held_units[spike]
+            places[bucket] += 1
         for spike in range(done + 1, done + count):
             time, owner, gap = times[spike], owners[spike], spike
             while gap > done and times[gap - 1] > time:

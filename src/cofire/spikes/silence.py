@@ -70,11 +70,11 @@ def _too_long(starts: FloatArray, stops: FloatArray, moments: FloatArray, end: f
         missing = lengths * counts / np.maximum(spans, _NEARBY)
         # A gap at either end has one side only.
         quieter = np.where(spans < _SHORTEST_ISLAND, missing[::-1], missing).min(axis=0)
-        found = (quieter >= _MISSING_MOMENTS) | (missing.max(axis=0) >= _MISSING_BY_ONE_SIDE)
-        found &= ~out
-        if not found.any():
+        silent = (quieter >= _MISSING_MOMENTS) | (missing.max(axis=0) >= _MISSING_BY_ONE_SIDE)
+        silent &= ~out
+        if not silent.any():
             return out
-        out |= found
+        out |= silent
 
 
 def describe_silences(silences: Intervals, spikes: Spikes, kept: Intervals) -> str:

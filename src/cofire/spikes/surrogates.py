@@ -153,13 +153,13 @@ def _sort_near_moves(times: FloatArray, offsets: IntArray) -> BoolArray:
     """Sort by insertion, and tell the units whose spikes have moved too far for that."""
     given_up = np.zeros(len(offsets) - 1, np.bool_)
     for unit in range(len(given_up)):
-        own, n_moves = times[offsets[unit] : offsets[unit + 1]], 0
-        for spike in range(1, len(own)):
-            time, gap = own[spike], spike
-            while gap > 0 and own[gap - 1] > time:
-                own[gap] = own[gap - 1]
+        train, n_moves = times[offsets[unit] : offsets[unit + 1]], 0
+        for spike in range(1, len(train)):
+            time, gap = train[spike], spike
+            while gap > 0 and train[gap - 1] > time:
+                train[gap] = train[gap - 1]
                 gap -= 1
-            own[gap], n_moves = time, n_moves + spike - gap
+            train[gap], n_moves = time, n_moves + spike - gap
             if 4 * n_moves > spike + 64:
                 given_up[unit] = True
                 break
