@@ -120,9 +120,9 @@ class SleepBlocks:
         for stage in np.unique(self.stages):
             both = self.stages == stage
             pooled = counts[both].sum(axis=0) / max(n_bins[both].sum(), 1)
-            for own in (both & self.in_post, both & ~self.in_post):
-                rate = counts[own].sum(axis=0) / max(n_bins[own].sum(), 1)
-                gains[own] = pooled / np.maximum(rate, pooled / _LARGEST_GAIN + 1e-300)
+            for side in (both & self.in_post, both & ~self.in_post):
+                rate = counts[side].sum(axis=0) / max(n_bins[side].sum(), 1)
+                gains[side] = pooled / np.maximum(rate, pooled / _LARGEST_GAIN + 1e-300)
         return gains
 
 
