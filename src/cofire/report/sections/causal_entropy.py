@@ -60,7 +60,7 @@ SECTION = Section(
 
 @panels.register
 def _panels(result: CausalEntropy) -> list[Panel]:
-    found = [
+    shown = [
         Panel(
             "pairs",
             "Lead-lag pairs over time",
@@ -85,7 +85,7 @@ def _panels(result: CausalEntropy) -> list[Panel]:
         ),
     ]
     if result.share:
-        found.append(
+        shown.append(
             Panel(
                 "windows",
                 "Early against late",
@@ -94,7 +94,7 @@ def _panels(result: CausalEntropy) -> list[Panel]:
                 partial(_draw_windows, result),
             )
         )
-    return found + nested_panels(result)
+    return shown + nested_panels(result)
 
 
 @panels.register
