@@ -25,14 +25,14 @@ def poisson(rates, duration, seed=0):
 
 def test_correlograms_count_each_pair_of_spikes_within_a_piece():
     spikes, pieces = poisson([5, 9, 3], 40), Intervals([[1, 9], [9, 20], [25, 38]])
-    found = Stream.of(spikes, pieces).correlograms(0.01, 12, np.array([0, 2, 3]))
-    expected = np.zeros_like(found)
+    counts = Stream.of(spikes, pieces).correlograms(0.01, 12, np.array([0, 2, 3]))
+    expected = np.zeros_like(counts)
     for block, (start, stop) in zip((0, 0, 1), pieces, strict=True):
         inside = [train[(train >= start) & (train < stop)] for train in spikes]
         for a, b in np.ndindex(3, 3):
             lags = (inside[b][None] - inside[a][:, None]).ravel()
             expected[block, a, b] += np.histogram(lags[lags > 0], np.arange(13) * 0.01)[0]
-    np.testing.assert_array_equal(found, expected)
+    np.testing.assert_array_equal(counts, expected)
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
@@ -70,7 +70,7 @@ def test_a_template_weighs_coincidences_about_each_pairs_lag(steps):
         lag = 0.005 * (steps[b] - steps[a])
         centers = (np.floor((spikes[b][None] - spikes[a][:, None]) / 0.005) + 0.5) * 0.005
         weights = np.clip(1 - abs(centers - lag) / 0.02, 0, None)
-        assert sums.found[0, pair, PEAK] == pytest.approx(weights.sum())
+        assert sums.observed[0, pair, PEAK] == pytest.approx(weights.sum())
         chance = weights.size * 0.02 / 30 * (1 - abs(lag) / 30)
         assert sums.expected[0, pair, PEAK] == pytest.approx(chance, rel=1e-3)
 
@@ -79,10 +79,10 @@ def test_the_jackknife_of_two_means_is_welchs_test():
     rng = np.random.default_rng(0)
     post, pre = rng.normal(1, 2, 12), rng.normal(0, 1, 20)
     after, before = (np.r_[x.mean(), (x.sum() - x) / (len(x) - 1)] for x in (post, pre))
-    found = jackknife(after - before[0], after[0] - before)
+    estimate = jackknife(after - before[0], after[0] - before)
     expected = stats.ttest_ind(post, pre, equal_var=False)
-    assert (found.t, found.p_value) == pytest.approx((expected.statistic, expected.pvalue))
-    assert found.interval == pytest.approx(tuple(expected.confidence_interval()))
+    assert (estimate.t, estimate.p_value) == pytest.approx((expected.statistic, expected.pvalue))
+    assert estimate.interval == pytest.approx(tuple(expected.confidence_interval()))
     assert jackknife(before[0] - after, before - after[0]).p_value == 1
 
 
@@ -96,8 +96,8 @@ def test_the_earlier_excess_is_scaled_by_the_largest_change_of_state(
     def excess(beyond, chance, *others):
         return Excess(np.full((1, 1, 1), beyond), np.full((1, 1), chance), *np.c_[list(others)])
 
-    found = gain(excess(2, 1, 0.15, 1), excess(10, rates, synchrony, ripples))
-    assert found.item() == pytest.approx(10 - 2 * ratio)
+    gained = gain(excess(2, 1, 0.15, 1), excess(10, rates, synchrony, ripples))
+    assert gained.item() == pytest.approx(10 - 2 * ratio)
 
 
 def test_sums_over_pairs_and_triplets():

@@ -45,35 +45,43 @@ def benchmark(monkeypatch):
 
 
 def test_an_assembly_is_described(planted):
-    [own] = planted.assemblies
-    assert (own.unit_ids.tolist(), own.timescale, own.replayed) == (CELLS, 0.01, True)
-    assert own.effect_interval[0] < 60 * 0.5 * 0.7**2 < own.effect_interval[1]
-    assert own.effect > own.other_effects.max() > 0
-    assert (own.stability.min(), own.lags.max(), own.regions) == (1, 0, ("CA1", "PFC"))
-    assert own.event_rates["post"] > 10 > 3 > own.event_rates["pre"]
-    peak = np.abs(own.correlogram_lags) < 0.005
-    assert own.correlograms["post"][peak].min() > 3 > own.correlograms["pre"][peak].max()
-    assert own.activation.values.max() == 1
+    [assembly] = planted.assemblies
+    assert (assembly.unit_ids.tolist(), assembly.timescale, assembly.replayed) == (
+        CELLS,
+        0.01,
+        True,
+    )
+    assert assembly.effect_interval[0] < 60 * 0.5 * 0.7**2 < assembly.effect_interval[1]
+    assert assembly.effect > assembly.other_effects.max() > 0
+    assert (assembly.stability.min(), assembly.lags.max(), assembly.regions) == (
+        1,
+        0,
+        ("CA1", "PFC"),
+    )
+    assert assembly.event_rates["post"] > 10 > 3 > assembly.event_rates["pre"]
+    peak = np.abs(assembly.correlogram_lags) < 0.005
+    assert assembly.correlograms["post"][peak].min() > 3 > assembly.correlograms["pre"][peak].max()
+    assert assembly.activation.values.max() == 1
 
 
 def test_overlapping_assemblies_are_each_named():
     groups = [[0, 1, 2, 3], [3, 4, 5, 6, 7], [9, 10, 11]]
-    found = found_in(trains_with(*groups, n_units=18))
-    assert sorted(own.unit_ids.tolist() for own in found.replayed) == groups
-    assert found.n_tests == 3
+    result = found_in(trains_with(*groups, n_units=18))
+    assert sorted(assembly.unit_ids.tolist() for assembly in result.replayed) == groups
+    assert result.n_tests == 3
 
 
 def test_a_sequence_gives_its_lags():
-    [own] = found_in(trains_with([7, 1, 5, 3], lag=0.03)).replayed
-    assert own.lags == pytest.approx([0.03, 0.09, 0.06, 0], abs=0.0051)
-    assert own.keeps_lags
+    [assembly] = found_in(trains_with([7, 1, 5, 3], lag=0.03)).replayed
+    assert assembly.lags == pytest.approx([0.03, 0.09, 0.06, 0], abs=0.0051)
+    assert assembly.keeps_lags
 
 
 def test_a_sequence_that_is_compressed_in_sleep_is_found():
     slow, fast = trains_with(CELLS, lag=0.03), trains_with(CELLS)
     trains = [np.r_[a[a < 600], b[b >= 600]] for a, b in zip(slow, fast, strict=True)]
-    [own] = found_in(trains).replayed
-    assert not own.keeps_lags
+    [assembly] = found_in(trains).replayed
+    assert not assembly.keeps_lags
 
 
 def test_replay_that_fades_is_tested_on_the_early_sleep_and_its_decay_is_shown():
@@ -81,10 +89,10 @@ def test_replay_that_fades_is_tested_on_the_early_sleep_and_its_decay_is_shown()
     trains = trains_with(CELLS, n_units=8, rates=(0, 0.5, 0.2), epochs=fading)
     rng = np.random.default_rng(1)
     trains = [np.r_[train, np.sort(rng.uniform(2400, 6000, 7200))] for train in trains]
-    [own] = found_in(trains, post=(600, 6000)).replayed
-    assert own.tested_duration == pytest.approx(1800, abs=20)
-    early = own.decay_stop <= 2420
-    assert own.decay_excess[early].mean() > 1 > own.decay_excess[~early].mean()
+    [assembly] = found_in(trains, post=(600, 6000)).replayed
+    assert assembly.tested_duration == pytest.approx(1800, abs=20)
+    early = assembly.decay_stop <= 2420
+    assert assembly.decay_excess[early].mean() > 1 > assembly.decay_excess[~early].mean()
 
 
 @pytest.mark.parametrize(
@@ -100,9 +108,13 @@ def test_replay_that_fades_is_tested_on_the_early_sleep_and_its_decay_is_shown()
     ],
 )
 def test_a_candidate_that_fails_says_why(reason, made, options):
-    [own] = found_in(trains_with(CELLS, **made), **options).assemblies
-    assert (own.unit_ids.tolist(), own.replayed, own.reason) == (CELLS, False, reason)
-    assert own.activation is None
+    [assembly] = found_in(trains_with(CELLS, **made), **options).assemblies
+    assert (assembly.unit_ids.tolist(), assembly.replayed, assembly.reason) == (
+        CELLS,
+        False,
+        reason,
+    )
+    assert assembly.activation is None
 
 
 @pytest.mark.parametrize("kept", [0.0, 0.15])
@@ -110,16 +122,16 @@ def test_units_that_drift_in_make_no_new_assembly(kept):
     trains, rng = trains_with(CELLS, rates=(0.5, 0.5, 0.5)), np.random.default_rng(2)
     for cell in CELLS[:2]:
         trains[cell] = trains[cell][(trains[cell] > 300) | (rng.random(len(trains[cell])) < kept)]
-    [own] = found_in(trains).assemblies
-    assert own.reason == "drift" if kept else not own.replayed
+    [assembly] = found_in(trains).assemblies
+    assert assembly.reason == "drift" if kept else not assembly.replayed
 
 
 def test_a_gain_of_one_pair_is_not_the_groups():
     task, pair = trains_with(CELLS, rates=(0, 0.5, 0)), trains_with(CELLS[:2], rates=(0, 0, 1))
     trains = [np.r_[a[a < 600], b[b >= 600]] for a, b in zip(task, pair, strict=True)]
-    [own] = found_in(trains).assemblies
-    assert own.p_value < 0.05
-    assert own.reason in ("one_cell", "shared_state")
+    [assembly] = found_in(trains).assemblies
+    assert assembly.p_value < 0.05
+    assert assembly.reason in ("one_cell", "shared_state")
 
 
 def test_many_pairs_that_form_no_group_are_inconclusive():
@@ -191,7 +203,7 @@ def test_a_real_assembly_survives_another_seed_and_moved_epochs_but_not_a_swap(b
     recording = benchmark.real_recording("tetrode/mclust-R050")
     epochs = recording.epochs
     first = benchmark.judged(recording)["verdict"]
-    moved = {name: cofire.Intervals(own.to_array() + 0.006) for name, own in epochs.items()}
+    moved = {name: cofire.Intervals(time.to_array() + 0.006) for name, time in epochs.items()}
     again = benchmark.judged(replace(recording, epochs=moved), seed=1)["verdict"]
     assert first.outcome == again.outcome == "assembly"
     assert jaccard(first.group, again.group) >= 0.8

@@ -54,8 +54,8 @@ class Activity:
 def _threshold(rates: FloatArray, window: float) -> int:
     """The fewest members, from three, that chance seldom brings together; at most all."""
     chances = np.ones(1)
-    for own in -np.expm1(-rates * window):
-        chances = np.convolve(chances, [1 - own, own])
+    for firing in -np.expm1(-rates * window):
+        chances = np.convolve(chances, [1 - firing, firing])
     # Any of the k spikes may open the window.
     per_second = np.cumsum((chances * np.arange(len(chances)))[::-1])[::-1] / window
     return min(max(int(np.count_nonzero(per_second > _CHANCE_EVENTS)), 3), len(rates))
@@ -63,17 +63,17 @@ def _threshold(rates: FloatArray, window: float) -> int:
 
 @kernel
 def _count_active(times: FloatArray, units: IntArray, n_units: int, window: float) -> IntArray:
-    inside, found = np.zeros(n_units, dtype=np.int64), np.zeros(len(times), dtype=np.int64)
+    inside, active_counts = np.zeros(n_units, dtype=np.int64), np.zeros(len(times), dtype=np.int64)
     end, n_active = 0, 0
     for start in range(len(times)):
         while end < len(times) and times[end] < times[start] + window:
             n_active += inside[units[end]] == 0
             inside[units[end]] += 1
             end += 1
-        found[start] = n_active
+        active_counts[start] = n_active
         inside[units[start]] -= 1
         n_active -= inside[units[start]] == 0
-    return found
+    return active_counts
 
 
 @kernel

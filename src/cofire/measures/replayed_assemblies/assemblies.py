@@ -100,10 +100,10 @@ def replayed_assemblies(
     >>> import cofire
     >>> planted = cofire.simulate_assembly(n_units=15, duration=400, seed=1)
     >>> recording = planted.recording
-    >>> found = cofire.replayed_assemblies(
+    >>> result = cofire.replayed_assemblies(
     ...     recording.spikes, **recording.epochs, nrem=recording.sleep_stages["nrem"]
     ... )
-    >>> found.replayed[0].unit_ids.tolist() == planted.group.tolist()
+    >>> result.replayed[0].unit_ids.tolist() == planted.group.tolist()
     True
     """
     widths, longest = durations(timescales, "timescales"), _seconds(max_lag, "max_lag")
@@ -122,7 +122,7 @@ def replayed_assemblies(
     spikes = as_spikes(spiketrains)
     require_times(spikes, "replayed_assemblies")
     given = {"tetrodes": tetrodes, "regions": regions, "cell_types": cell_types}
-    labels = {name: labels_of(own, name, len(spikes)) for name, own in given.items()}
+    labels = {name: labels_of(texts, name, len(spikes)) for name, texts in given.items()}
     epochs = three_epochs(spikes, pre, task, post)
     pieces, warnings = usable_pieces(epochs, nrem, origin=float(spikes.times.min(initial=np.inf)))
     if problem := disorder({name: epoch.support for name, epoch in epochs.items()}):
@@ -138,7 +138,8 @@ def replayed_assemblies(
             "max_candidates for more."
         )
     n_groups = sum(len(group.members) >= min_size for group in candidates)
-    if scales[0].population_wide or any(2 * len(own.members) > len(spikes) for own in candidates):
+    largest = max((len(group.members) for group in candidates), default=0)
+    if scales[0].population_wide or 2 * largest > len(spikes):
         warnings.append(
             "Most units fire together in the task, so few are left to measure the population's "
             "state. The groups may be parts of one larger assembly, and their effects too small."
@@ -151,13 +152,13 @@ def replayed_assemblies(
     judged = [
         judge.assembly(
             group,
-            sleeps.test(own),
-            sleeps.planned_effect(own[0]),
+            sleeps.test(templates),
+            sleeps.planned_effect(templates[0]),
             factors[place],
             n_resamples,
             generator(seed, "assembly", place),
         )
-        for place, (group, own) in enumerate(zip(candidates, plan.of_candidates, strict=True))
+        for place, (group, templates) in enumerate(zip(candidates, plan.of_candidates, strict=True))
     ]
     explained = np.zeros_like(free)
     for group, assembly in zip(candidates, judged, strict=True):
@@ -165,8 +166,8 @@ def replayed_assemblies(
             explained[np.ix_(group.members, group.members)] = True
     return ReplayedAssemblies(
         unit_ids=spikes.unit_ids,
-        intervals={name: own.merged() for name, own in pieces.items()},
-        assemblies=tuple(sorted(judged, key=lambda own: (not own.replayed, own.p_value))),
+        intervals={name: time.merged() for name, time in pieces.items()},
+        assemblies=tuple(sorted(judged, key=lambda group: (not group.replayed, group.p_value))),
         disorder=problem,
         population_wide=scales[0].population_wide,
         n_tests=n_tests,

@@ -75,11 +75,11 @@ class Sleeps:
 
     def test(self, templates: list[Template]) -> Comparison:
         """The best of the templates and periods. The caller corrects for their number."""
-        found = []
+        comparisons = []
         for template in templates:
             sums = self._sums(template, every_spike=False)
-            found += [Comparison(template, *sums, period) for period in self.periods]
-        return min(found, key=lambda own: own.p_value)
+            comparisons += [Comparison(template, *sums, period) for period in self.periods]
+        return min(comparisons, key=lambda comparison: comparison.p_value)
 
     def diffuse_p_value(self, explained: BoolArray) -> float | None:
         """Among the task's clearest pairs, less those that are `explained`."""
@@ -88,11 +88,11 @@ class Sleeps:
         if np.count_nonzero(kept) < 3:
             return None
         pairs = (template.pairs[0][kept], template.pairs[1][kept])
-        found = self.test([replace(template, pairs=pairs)])
+        test = self.test([replace(template, pairs=pairs)])
         # Scattered pairs make no triplets, so none are asked of them.
-        if reasons.doubt_about_gain(found, reasons.drifting(found, self.rates), np.inf):
+        if reasons.doubt_about_gain(test, reasons.drifting(test, self.rates), np.inf):
             return 1.0
-        return min(1.0, found.p_value * len(self.periods))
+        return min(1.0, test.p_value * len(self.periods))
 
     def triplet_gain(self, test: Comparison) -> float:
         """The gain in the members' joint events, as triplets show them, in standard errors.
@@ -108,8 +108,8 @@ class Sleeps:
                 Stream.of(members, self._pieces[name]),
                 template.steps.astype(float) * self.step,
             )
-            found = moments_by_block(stream, self._edges[name], lags, template.timescale, rates)
-            samples.append(beyond_modulation(found[blocks], template.timescale))
+            moments = moments_by_block(stream, self._edges[name], lags, template.timescale, rates)
+            samples.append(beyond_modulation(moments[blocks], template.timescale))
         pre, post = samples
         before, after = (sums.durations for sums in test.sums)
         error = jackknife(pre).error * np.sqrt(1 + before.sum() / after[test.blocks].sum())
@@ -134,7 +134,7 @@ class Sleeps:
         parts = [slice(start, stop) for start, stop in pairwise(cuts)]
         edges = self._post_edges[cuts]
         times = np.stack([self._post.starts[edges[:-1]], self._post.stops[edges[1:] - 1]])
-        return times, [measured.per_minute(leaving_out(measured.sums[1], own)) for own in parts]
+        return times, [measured.per_minute(leaving_out(measured.sums[1], part)) for part in parts]
 
     def other_effects(self, like: Comparison, rng: np.random.Generator) -> FloatArray:
         """The effects of random groups, from pairs that are in no candidate."""
@@ -166,12 +166,12 @@ class Sleeps:
         )
         if not len(weights):
             return None
-        noise = float(np.median([panel.gain_in(PEAK, own).error for own in weights]))
+        noise = float(np.median([panel.gain_in(PEAK, group).error for group in weights]))
         power, blocks = special.ndtri(0.8), len(panel.sums[1].durations)
         needed = power - special.stdtrit(blocks - 1, level / 2)
         # The gain a must be `needed` errors, and adds about a / 2 per second to their variance.
-        own = needed**2 / (4 * self._post.duration)
-        in_sleep = own + np.hypot(own, needed * noise)
+        from_events = needed**2 / (4 * self._post.duration)
+        in_sleep = from_events + np.hypot(from_events, needed * noise)
         # In the task, the search asks each member for about 3 SD with the other four.
         rate = float(np.median(task.counts.sum(0))) / task.pieces.duration
         in_task = _count_for(2.0 + power / 2, rate**2 * width * task.pieces.duration)

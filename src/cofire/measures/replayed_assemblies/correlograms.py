@@ -75,16 +75,16 @@ class Stream:
         times, units = self.times[bounds[0] : bounds[-1]], self.units[bounds[0] : bounds[-1]]
         ends = np.repeat(bounds[1:] - bounds[0], np.diff(bounds))
         rows = np.repeat(np.arange(len(edges) - 1), np.diff(self.bounds[edges])) * n_units + units
-        found = np.zeros(((len(edges) - 1) * n_units, n_units, n_lags), dtype=np.float32)
+        counts = np.zeros(((len(edges) - 1) * n_units, n_units, n_lags), dtype=np.float32)
         # Row by row, the counts that are written stay in the processor's cache.
-        order = np.argsort(rows.astype(np.min_scalar_type(len(found))), kind="stable")
+        order = np.argsort(rows.astype(np.min_scalar_type(len(counts))), kind="stable")
         rows_per_job = max(_COUNTS_PER_JOB // (n_units * n_lags), 1)
-        cuts = np.searchsorted(rows[order], np.arange(rows_per_job, len(found), rows_per_job))
+        cuts = np.searchsorted(rows[order], np.arange(rows_per_job, len(counts), rows_per_job))
         parallel_map(
-            lambda own: _count_followers(times, units, rows, ends, own, step, found),
+            lambda leaders: _count_followers(times, units, rows, ends, leaders, step, counts),
             np.split(order, cuts),
         )
-        return found.reshape(-1, n_units, n_units, n_lags)
+        return counts.reshape(-1, n_units, n_units, n_lags)
 
     def chance(self, pieces: slice = slice(None)) -> FloatArray:
         """Two matrices c: chance gives a pair ``c[0] - c[1] * |lag|`` counts per second of lag."""
@@ -104,11 +104,11 @@ def _count_followers(
     ends: IntArray,
     leaders: IntArray,
     step: float,
-    found: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
-    n_lags, per_second = found.shape[2], 1 / step
+    n_lags, per_second = counts.shape[2], 1 / step
     for leader in leaders:
-        row, start = found[rows[leader]], times[leader]
+        row, start = counts[rows[leader]], times[leader]
         for follower in range(leader + 1, ends[leader]):
             lag = int((times[follower] - start) * per_second)
             if lag >= n_lags:

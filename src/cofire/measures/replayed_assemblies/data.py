@@ -41,19 +41,19 @@ def usable_pieces(
             "The sleeps are compared whole, without sleep stages. More NREM after the task can "
             "then strengthen an old assembly; score or import stages to rule that out."
         )
-    pieces = {name: cut_pieces(own, origin) for name, own in time.items()}
-    for name, own in pieces.items():
-        if own.duration < LEAST_DURATION:
+    pieces = {name: cut_pieces(stretches, origin) for name, stretches in time.items()}
+    for name, usable in pieces.items():
+        if usable.duration < LEAST_DURATION:
             what = "the task is" if name == "task" else "the sleeps are"
             raise InsufficientDataError(
-                f"{what} too short to test: {name} has {own.duration:.3g} s in stretches of "
+                f"{what} too short to test: {name} has {usable.duration:.3g} s in stretches of "
                 f"{SHORTEST_PIECE:g} s or more, and {LEAST_DURATION:g} s are needed."
             )
-        if (lost := time[name].duration - own.duration) >= SHORTEST_PIECE:
+        if (lost := time[name].duration - usable.duration) >= SHORTEST_PIECE:
             warnings.append(
                 f"Left out {lost:.3g} s of {name} in stretches of under {SHORTEST_PIECE:g} s."
             )
-        n_firing = np.count_nonzero(epochs[name].restrict(own).counts >= _LEAST_SPIKES)
+        n_firing = np.count_nonzero(epochs[name].restrict(usable).counts >= _LEAST_SPIKES)
         if n_firing < _LEAST_UNITS:
             raise InsufficientDataError(
                 f"too few units fire: {n_firing} have {_LEAST_SPIKES} spikes in {name}, and "

@@ -84,7 +84,7 @@ class Judge:
             decay_interval=np.array([part.interval for part in decay]),
             correlogram_lags=lag_centers(sleeps.step, n_shown),
             correlograms={
-                name: _over_chance(own, n_shown, sleeps.step) for name, own in sums.items()
+                name: _over_chance(counts, n_shown, sleeps.step) for name, counts in sums.items()
             },
             other_effects=sleeps.other_effects(measured, rng),
             event_threshold=activity.threshold,
@@ -130,5 +130,5 @@ def _over_chance(sums: Sums, n_lags: int, step: float) -> FloatArray:
     """The members' summed correlogram. Slow pairs count more, as in the test."""
     chance, middle = sums.chance.sum(0), sums.correlogram.shape[1] // 2
     weights = 1 / (chance + np.median(chance) + 1)
-    found = weights @ sums.correlogram[:, middle - n_lags : middle + n_lags]
-    return found / (step * (weights @ chance) or np.nan)
+    observed = weights @ sums.correlogram[:, middle - n_lags : middle + n_lags]
+    return observed / (step * (weights @ chance) or np.nan)

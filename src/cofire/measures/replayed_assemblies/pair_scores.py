@@ -58,35 +58,35 @@ def score_pairs(task: Stream, timescales: FloatArray, max_lag: float) -> list[Pa
     def at_scale(width: float) -> PairScores:
         lag_step = max(round(width / 2 / step), 1) * step
         weights = triangles(lags, np.arange(int(max_lag / lag_step + 1e-9) + 1) * lag_step, width)
-        found = counts @ weights[n_lags:].astype(np.float32)
+        observed = counts @ weights[n_lags:].astype(np.float32)
         if len(behind := np.flatnonzero(weights[:n_lags].any(0))):
             backward = weights[n_lags - 1 :: -1, behind].astype(np.float32)
-            found[:, :, behind] += (counts @ backward).transpose(1, 0, 2)
+            observed[:, :, behind] += (counts @ backward).transpose(1, 0, 2)
         power = np.abs(np.fft.fft(weights[:, 0])) ** 2 / len(lags)
         dispersion = (spectra * power) @ spectra.T / weights[:, 0].sum()
-        shared = _shared_part(found, chance, lags, weights, loadings)
-        z = np.empty_like(found)
+        shared = _shared_part(observed, chance, lags, weights, loadings)
+        z = np.empty_like(observed)
         sums = step * np.stack([weights.sum(0), np.abs(lags) @ weights])
-        _standardise(found, chance, sums, shared, loadings, dispersion, z)
-        return PairScores(float(width), lag_step, z, found, shared, loadings, dispersion)
+        _standardise(observed, chance, sums, shared, loadings, dispersion, z)
+        return PairScores(float(width), lag_step, z, observed, shared, loadings, dispersion)
 
     return parallel_map(at_scale, timescales)
 
 
-def shrunk_loadings(own: FloatArray, overall: FloatArray, variance: FloatArray) -> FloatArray:
+def shrunk_loadings(by_unit: FloatArray, overall: FloatArray, variance: FloatArray) -> FloatArray:
     """Each unit's correlation with the rest over that of all pairs; near 1 where that is noise."""
     prior = 4 * variance  # loadings are taken to spread by about a half
-    return np.clip((own * overall + prior) / (overall**2 + prior), 0, None)
+    return np.clip((by_unit * overall + prior) / (overall**2 + prior), 0, None)
 
 
 def _slow_loadings(counts: np.ndarray, chance: FloatArray, lags: FloatArray) -> FloatArray:
     slow = np.abs(lags) > SLOW_LAG
-    found = (counts @ slow[len(lags) // 2 :].astype(np.float32)).astype(np.float64)
+    observed = (counts @ slow[len(lags) // 2 :].astype(np.float32)).astype(np.float64)
     expected = chance_counts(chance, lags, slow[:, None].astype(np.float64))[..., 0]
     # Without weights, the few fastest units would be the population.
     weight = 1 / np.sqrt(np.diag(chance[0]) + np.median(np.diag(chance[0])) + _TINY)
     others = (1 - np.eye(len(weight))) * weight
-    excess, total = ((found + found.T - expected) * others).sum(1), (expected * others).sum(1)
+    excess, total = ((observed + observed.T - expected) * others).sum(1), (expected * others).sum(1)
     overall = excess @ weight / (total @ weight + _TINY)
     variance = 2 * ((expected * others**2).sum(1) + _TINY) / (total + _TINY) ** 2
     return shrunk_loadings(excess / (total + _TINY), overall, variance)
@@ -96,29 +96,29 @@ def _spectra(
     counts: np.ndarray, chance: FloatArray, lags: FloatArray, n_spikes: FloatArray
 ) -> FloatArray:
     """Each unit's power spectrum over that of a Poisson train. Bursts raise it."""
-    own, n_lags = np.arange(len(counts)), counts.shape[2]
-    expected = chance_counts(chance[:, own, own], lags, np.eye(len(lags)))
-    excess = (both_sides(counts[own, own], counts[own, own]) - expected)[:, n_lags:]
+    unit, n_lags = np.arange(len(counts)), counts.shape[2]
+    expected = chance_counts(chance[:, unit, unit], lags, np.eye(len(lags)))
+    excess = (both_sides(counts[unit, unit], counts[unit, unit]) - expected)[:, n_lags:]
     waves = np.cos(2 * np.pi * np.outer(lags[n_lags:], np.fft.fftfreq(len(lags), 2 * lags[n_lags])))
     return np.clip(1 + 2 * excess @ waves / np.maximum(n_spikes, 1)[:, None], 0.5, None)
 
 
 def _shared_part(
-    found: np.ndarray,
+    observed: np.ndarray,
     chance: FloatArray,
     lags: FloatArray,
     weights: FloatArray,
     loadings: FloatArray,
 ) -> FloatArray:
     """At each lag, the weighted median over pairs, which a minority of them cannot move."""
-    first, second = np.nonzero((chance[0] * np.outer(loadings, loadings) > 0) & _distinct(found))
+    first, second = np.nonzero((chance[0] * np.outer(loadings, loadings) > 0) & _distinct(observed))
     if not len(first):
         return np.zeros(weights.shape[1])
     spread = np.unique(np.linspace(0, len(first) - 1, _PAIRS_FOR_MEDIAN).astype(np.int64))
     first, second = first[spread], second[spread]
     expected = chance_counts(chance[:, first, second], lags, weights)
     loading = (loadings[first] * loadings[second])[:, None]
-    rise = (found[first, second] / expected - 1) / loading
+    rise = (observed[first, second] / expected - 1) / loading
     # Capped, or an assembly of the fastest units would outweigh all other pairs.
     precision = loading[:, 0] * np.sqrt(expected[:, 0])
     precision = np.minimum(precision, np.quantile(precision, 0.75))
@@ -128,8 +128,8 @@ def _shared_part(
     return np.clip(rise[order[middle, columns], columns], 0, None)
 
 
-def _distinct(found: np.ndarray) -> np.ndarray:
-    return ~np.eye(len(found), dtype=bool)
+def _distinct(by_pair: np.ndarray) -> np.ndarray:
+    return ~np.eye(len(by_pair), dtype=bool)
 
 
 @kernel
@@ -144,7 +144,7 @@ def root_deviance(count: float, expected: float, dispersion: float) -> float:
 
 @kernel
 def _standardise(
-    found: np.ndarray,
+    observed: np.ndarray,
     chance: FloatArray,
     sums: FloatArray,
     shared: FloatArray,
@@ -152,11 +152,11 @@ def _standardise(
     dispersion: FloatArray,
     z: np.ndarray,
 ) -> None:
-    """Fill `z`, and turn the counts in `found` into their excess."""
-    for a in range(len(found)):
-        for b in range(len(found)):
+    """Fill `z`, and turn the counts in `observed` into their excess."""
+    for a in range(len(observed)):
+        for b in range(len(observed)):
             for k in range(len(shared)):
                 expected = chance[0, a, b] * sums[0, k] - chance[1, a, b] * sums[1, k]
                 expected *= 1 + shared[k] * loadings[a] * loadings[b]
-                z[a, b, k] = root_deviance(found[a, b, k], expected, dispersion[a, b]) * (a != b)
-                found[a, b, k] -= expected
+                z[a, b, k] = root_deviance(observed[a, b, k], expected, dispersion[a, b]) * (a != b)
+                observed[a, b, k] -= expected

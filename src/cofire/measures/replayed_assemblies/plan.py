@@ -1,6 +1,7 @@
 """What is looked for in the sleeps. All of it is fixed by the task, before a sleep is read."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Plan:
             for group, members in zip(candidates, tested, strict=True)
         ]
         panel = _spread(np.searchsorted(units, spread), _MOST_OTHER_UNITS)
-        widths = {timescales[0], *(own.timescale for found in of_candidates for own in found)}
+        widths = {timescales[0], *(template.timescale for template in chain(*of_candidates))}
         others = {
             width: replace(Template.of(panel, width), flanks=False) for width in sorted(widths)
         }
@@ -58,14 +59,13 @@ class Plan:
         This is Bonferroni's correction, with the error rate shared in proportion to one over the
         rank in the task, so that many faint candidates cost the clearest one little.
         """
-        tests = n_periods * np.array([len(own) for own in self.of_candidates], dtype=np.int64)
+        tests = n_periods * np.array([len(tried) for tried in self.of_candidates], dtype=np.int64)
         ranks = np.arange(1, len(tests) + 1)
         return int(tests[:n_groups].sum()), tests * ranks * max((1 / ranks[:n_groups]).sum(), 1.0)
 
     @property
     def templates(self) -> list[Template]:
-        own = [template for found in self.of_candidates for template in found]
-        return [*own, *self.others.values(), self.diffuse]
+        return [*chain(*self.of_candidates), *self.others.values(), self.diffuse]
 
 
 def _spread(items: IntArray, most: int) -> IntArray:
@@ -76,11 +76,11 @@ def _templates(
     group: Candidate, members: IntArray, timescales: FloatArray, step: float
 ) -> list[Template]:
     lags, width = group.lags[: len(members)], group.scores.timescale
-    found = [Template.of(members, width, np.rint(lags / step).astype(np.int64))]
+    templates = [Template.of(members, width, np.rint(lags / step).astype(np.int64))]
     if np.ptp(lags) >= width:
         nearest = np.argmin(np.abs(timescales - max(np.ptp(lags) / 2, width)))
-        found.append(Template.of(members, float(timescales[nearest])))
-    return found
+        templates.append(Template.of(members, float(timescales[nearest])))
+    return templates
 
 
 def _clearest_pairs(scores: PairScores, units: IntArray) -> Template:

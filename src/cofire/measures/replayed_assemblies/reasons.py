@@ -41,10 +41,10 @@ def shares_spikes(stream: Stream, timescale: float) -> bool:
 
 
 def on_one_tetrode(members: Sequence[int], tetrodes: Sequence[str]) -> bool:
-    own = {tetrodes[member] for member in members}
-    if len(own) > 1 or own == {""} or len(set(tetrodes)) < 3:
+    spanned = {tetrodes[member] for member in members}
+    if len(spanned) > 1 or spanned == {""} or len(set(tetrodes)) < 3:
         return False
-    return sum(label in own for label in tetrodes) <= min(_MOST_ON_TETRODE, len(tetrodes) / 2)
+    return sum(label in spanned for label in tetrodes) <= min(_MOST_ON_TETRODE, len(tetrodes) / 2)
 
 
 def drifting(comparison: Comparison, rates: dict[str, FloatArray]) -> BoolArray:
@@ -62,7 +62,9 @@ def why_no_gain(comparison: Comparison, drifts: BoolArray) -> str:
         return "not_significant"
     if plain > _CLEAR and later > _CLEAR:
         ratios = state_ratios(comparison.pre.whole, comparison.post.whole)
-        grown = {name: float((own[0] * comparison.weights).sum()) for name, own in ratios.items()}
+        grown = {
+            name: float((ratio[0] * comparison.weights).sum()) for name, ratio in ratios.items()
+        }
         if drifts.any() and grown["rates"] > grown["ripples"]:
             return "drift"
         for state, reason in _EXPLAINED_BY.items():
@@ -84,13 +86,13 @@ def doubt_about_gain(comparison: Comparison, drifts: BoolArray, triplets: float)
         return "shared_state"
     if len(comparison.weights) > 1:
         remainders = map(comparison.gain_without, np.eye(len(drifts), dtype=bool))
-        if min(own.value for own in remainders) < _LEAST_REMAINDER * gain:
+        if min(remainder.value for remainder in remainders) < _LEAST_REMAINDER * gain:
             return "one_cell"
     return None
 
 
 def _like_a_state(comparison: Comparison, triplets: float) -> bool:
-    gain, flanks = comparison.gain.value, sorted(comparison.flanks, key=lambda own: own.value)
+    gain, flanks = comparison.gain.value, sorted(comparison.flanks, key=lambda flank: flank.value)
     trough, crest = flanks[0], flanks[-1]
     if crest.value > _PLATEAU * gain and crest.t > _CLEAR:
         return True

@@ -82,7 +82,7 @@ class ReplayedAssembly(Result, kind="replayed_assembly"):
     )
 
     def summary(self) -> str:
-        spans = [" and ".join(own) for own in (self.regions, self.cell_types) if own]
+        spans = [" and ".join(labels) for labels in (self.regions, self.cell_types) if labels]
         cells = f"Cells {format_ids(self.unit_ids)}" + (f" ({'; '.join(spans)})" if spans else "")
         if not self.replayed:
             return f"{cells}: {self.explanation}."

@@ -55,7 +55,7 @@ class _Search:
 
     def groups(self, free: BoolArray) -> list[Candidate]:
         """What grows from the best free pairs, each outside the groups before it."""
-        found: list[Candidate] = []
+        groups: list[Candidate] = []
         seeds = self.seeds = self.seeds[free[self.seeds[:, 0], self.seeds[:, 1]]]
         for _ in range(_SEEDS_PER_ROUND):
             if not len(seeds):
@@ -64,11 +64,11 @@ class _Search:
             if seed not in self.grown:
                 self.grown[seed] = self._from(seed, free)
             if group := self.grown[seed]:
-                found.append(group)
+                groups.append(group)
                 inside = np.zeros(len(free), dtype=bool)
                 inside[group.members] = True
                 seeds = seeds[~(inside[seeds[:, 0]] & inside[seeds[:, 1]])]
-        return found
+        return groups
 
     def forget(self, members: IntArray) -> None:
         """Drop the groups that lean on a pair of these cells."""
@@ -85,14 +85,14 @@ class _Search:
         size, n_units = len(members), len(z)
         if size < 2:
             return None
-        own = _among(z, free, members, steps)
+        pair_z = _among(z, free, members, steps)
         ways = -np.log(n_units + 1) - special.betaln(size + 1, n_units - size + 1)
         ways += (size - 1) * np.log(2 * self.reach + 1)
-        if own.sum() ** 2 / (4 * size * (size - 1)) - ways < _LEAST_LOG_ODDS:
+        if pair_z.sum() ** 2 / (4 * size * (size - 1)) - ways < _LEAST_LOG_ODDS:
             return None
-        member_z = own.sum(1) / np.sqrt(size - 1)
+        member_z = pair_z.sum(1) / np.sqrt(size - 1)
         order = np.argsort(-member_z, kind="stable")
-        score = float((own * np.abs(own)).sum() / 4 - ways)
+        score = float((pair_z * np.abs(pair_z)).sum() / 4 - ways)
         score *= _LAGGED_SHARE if self.reach else 1
         steps = steps[order] - steps.min()
         return Candidate(members[order], steps, member_z[order], self.least_z, score, self.scores)
@@ -128,12 +128,12 @@ def _at(values: np.ndarray, a: int, b: int, step: int) -> float:
 
 @kernel
 def _among(values: np.ndarray, free: BoolArray, members: IntArray, steps: IntArray) -> FloatArray:
-    own = np.zeros((len(members), len(members)))
+    by_pair = np.zeros((len(members), len(members)))
     for i, a in enumerate(members):
         for j, b in enumerate(members):
             if free[a, b]:
-                own[i, j] = _at(values, a, b, steps[j] - steps[i])
-    return own
+                by_pair[i, j] = _at(values, a, b, steps[j] - steps[i])
+    return by_pair
 
 
 def standing(z: FloatArray, excess: FloatArray, least_z: float) -> FloatArray:
@@ -142,8 +142,8 @@ def standing(z: FloatArray, excess: FloatArray, least_z: float) -> FloatArray:
     Fast units have a small z for their excess, and slow ones a small excess for their z, so the
     better of the two shares counts. Members are on the last two axes.
     """
-    each = (np.array(own, np.float64, order="C").reshape(-1, *z.shape[-2:]) for own in (z, excess))
-    claims = [_standing(own, gain, least_z) for own, gain in zip(*each, strict=True)]
+    each = (np.array(tie, np.float64, order="C").reshape(-1, *z.shape[-2:]) for tie in (z, excess))
+    claims = [_standing(pair_z, gain, least_z) for pair_z, gain in zip(*each, strict=True)]
     return np.reshape(claims, z.shape[:-1])
 
 
@@ -153,17 +153,19 @@ def _standing(z: FloatArray, excess: FloatArray, least_z: float) -> FloatArray:
     size, claims = len(z), np.empty(len(z))
     z_sums, typical_z, strong_z = _usual_ties(z)
     excess_sums, typical_excess, strong_excess = _usual_ties(excess)
-    for own in range(size):
-        share = max(z_sums[own] / typical_z, excess_sums[own] / typical_excess)
-        claims[own] = min(z_sums[own] / np.sqrt(size - 1) / least_z, share / LEAST_SHARE)
+    for member in range(size):
+        share = max(z_sums[member] / typical_z, excess_sums[member] / typical_excess)
+        claims[member] = min(z_sums[member] / np.sqrt(size - 1) / least_z, share / LEAST_SHARE)
         if size > 2:
             absent, best = 0, -np.inf
             for other in range(size):
-                weak = z[own, other] < _ABSENT * strong_z
-                absent += other != own and weak and excess[own, other] < _ABSENT * strong_excess
-                best = max(best, z[own, other])
-            rest = (z_sums[own] - best) / np.sqrt(size - 2) / _LEAST_Z_WITHOUT_BEST
-            claims[own] = min(claims[own], min(rest, (1 - absent / (size - 1)) / _LEAST_TIED))
+                weak = z[member, other] < _ABSENT * strong_z
+                absent += (
+                    other != member and weak and excess[member, other] < _ABSENT * strong_excess
+                )
+                best = max(best, z[member, other])
+            rest = (z_sums[member] - best) / np.sqrt(size - 2) / _LEAST_Z_WITHOUT_BEST
+            claims[member] = min(claims[member], min(rest, (1 - absent / (size - 1)) / _LEAST_TIED))
     return claims
 
 
@@ -172,11 +174,11 @@ def _usual_ties(ties: FloatArray) -> tuple[FloatArray, float, float]:
     """Each member's sum, the median of those, and a strong tie: the upper quartile over pairs."""
     size = len(ties)
     sums, spare, flat = np.zeros(size), np.empty(size), np.empty(size * size)
-    for own in range(size):
+    for member in range(size):
         for other in range(size):
-            sums[own] += ties[own, other]
-            flat[own * size + other] = ties[own, other]
-        spare[own] = sums[own]
+            sums[member] += ties[member, other]
+            flat[member * size + other] = ties[member, other]
+        spare[member] = sums[member]
     median = (_ranked(spare, (size - 1) // 2) + _ranked(spare, size // 2)) / 2
     # Counted from the top, which skips the zeros of the diagonal.
     return sums, max(median, 1e-9), _ranked(flat, size * size - 1 - size * (size - 1) // 4)
@@ -212,8 +214,8 @@ def _claims(
     steps: IntArray,
     least_z: float,
 ) -> FloatArray:
-    own = _among(z, free, members, steps)
-    return _standing(own, _among(excess, free, members, steps), least_z)
+    pair_z = _among(z, free, members, steps)
+    return _standing(pair_z, _among(excess, free, members, steps), least_z)
 
 
 @kernel
@@ -222,8 +224,8 @@ def _clearest(
 ) -> tuple[int, int, float]:
     """The open unit with the largest summed z within reach of all members, its step and that z."""
     earliest = latest = steps[0]
-    for own in steps:
-        earliest, latest = min(earliest, own), max(latest, own)
+    for member_step in steps:
+        earliest, latest = min(earliest, member_step), max(latest, member_step)
     chosen, step, best = 0, 0, 0.0
     for unit in range(len(ties)):
         if not passed[unit]:

@@ -44,8 +44,8 @@ class Estimate:
 
 def jackknife(*samples: FloatArray) -> Estimate:
     """Each sample is the whole value, then the value without each block of one sleep."""
-    variances = np.array([np.var(own[1:]) * (len(own) - 2) for own in samples])
-    spread = (variances**2 / [max(len(own) - 2, 1) for own in samples]).sum()
+    variances = np.array([np.var(sample[1:]) * (len(sample) - 2) for sample in samples])
+    spread = (variances**2 / [max(len(sample) - 2, 1) for sample in samples]).sum()
     freedom = variances.sum() ** 2 / spread if spread > 0 else 1.0
     return Estimate(float(samples[0][0]), float(np.sqrt(variances.sum())), float(freedom))
 
@@ -58,7 +58,7 @@ def leaving_out(sums: Sums, blocks: slice = slice(None)) -> Excess:
 
 def state_ratios(pre: Excess, post: Excess) -> dict[str, FloatArray]:
     """By how much an unchanged assembly may grow, pair by pair, with each change of state."""
-    synchrony = [np.clip(own.synchrony, 0, None) + _SMALL_SYNCHRONY for own in (pre, post)]
+    synchrony = [np.clip(sleep.synchrony, 0, None) + _SMALL_SYNCHRONY for sleep in (pre, post)]
     ripples = post.ripple_rate / np.where(pre.ripple_rate > 0, pre.ripple_rate, np.inf)
     return {
         "rates": post.chance / np.where(pre.chance > 0, pre.chance, np.inf),
@@ -101,8 +101,8 @@ class Comparison:
         self.p_value = max(self.gain.p_value, self.later.p_value)
 
     def gain_in(self, column: int, weights: FloatArray | None = None) -> Estimate:
-        own = self.weights if weights is None else weights
-        return jackknife(*(sample[..., column] @ own for sample in self._gains))
+        by_pair = self.weights if weights is None else weights
+        return jackknife(*(sample[..., column] @ by_pair for sample in self._gains))
 
     def change(self, *states: str) -> Estimate:
         """The gain if only these changes of state are allowed for."""

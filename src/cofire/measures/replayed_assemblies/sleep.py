@@ -97,7 +97,7 @@ def count_blocks(
     for template in templates:
         a, b = (template.members[places] for places in template.pairs)
         wanted[a, b] = wanted[b, a] = True
-    n_lags = max(own.half_width(step) + int(np.ptp(own.steps)) for own in templates)
+    n_lags = max(pattern.half_width(step) + int(np.ptp(pattern.steps)) for pattern in templates)
     rates = stream.counts.sum(0) / stream.pieces.duration
     # Without weights, the few fastest units would be the population.
     unit_weights = 1 / np.sqrt(rates + np.median(rates) + _TINY)
@@ -107,12 +107,12 @@ def count_blocks(
     others = reference * unit_weights
     narrow = others.astype(np.float32)
 
-    def of_blocks(own: IntArray) -> tuple[np.ndarray, ...]:
-        found = stream.correlograms(step, n_lags, own)
-        chance = np.array([stream.chance(slice(*bounds)) for bounds in pairwise(own)])
+    def of_blocks(batch: IntArray) -> tuple[np.ndarray, ...]:
+        counts = stream.correlograms(step, n_lags, batch)
+        chance = np.array([stream.chance(slice(*bounds)) for bounds in pairwise(batch)])
         # Folded about zero, since which of two units leads is no part of the population's state.
-        rest = (narrow[:, None] @ found + narrow[:, None] @ found.swapaxes(1, 2))[:, :, 0] / 2
-        pairs = found[:, first, second], chance[:, :, first, second]
+        rest = (narrow[:, None] @ counts + narrow[:, None] @ counts.swapaxes(1, 2))[:, :, 0] / 2
+        pairs = counts[:, first, second], chance[:, :, first, second]
         return *pairs, rest, (chance * others).sum(3), (chance[:, 0] * others**2).sum(2)
 
     at_once = max(_COUNTS_AT_ONCE // (wanted.size * n_lags), 1)
@@ -161,10 +161,10 @@ class Sums:
         self._pairs = first, second = template.pairs
         a, b = template.members[first], template.members[second]
         forward, backward = counts.slots[a, b], counts.slots[b, a]
-        own = template.weights(step)
+        weights = template.weights(step)
         lags = lag_centers(step, n_lags)
-        shape = (len(self.durations), len(first), own.shape[1])
-        self.found, self.expected, self._all, self._all_expected = np.zeros((4, *shape))
+        shape = (len(self.durations), len(first), weights.shape[1])
+        self.observed, self.expected, self._all, self._all_expected = np.zeros((4, *shape))
         everyone = counts.unit_weights @ counts.rest
         everyone, all_chance = (
             both_sides(everyone, everyone),
@@ -172,29 +172,31 @@ class Sums:
         )
         chance = counts.pairs_chance[:, :, forward].transpose(1, 0, 2)
 
-        half = len(own) // 2
+        half = len(weights) // 2
         self.correlogram = np.zeros((len(first), 2 * half))  # by pair, about its own lag
         shifts = template.steps[second] - template.steps[first]
         for shift in np.unique(shifts):
             alike, start, stop = shifts == shift, shift - half, shift + half
-            found = both_sides(
+            counted = both_sides(
                 counts.pairs[:, forward[alike], max(start, 0) : max(stop, 0)],
                 counts.pairs[:, backward[alike], max(-stop, 0) : max(-start, 0)],
             )
             seen = slice(n_lags + start, n_lags + stop)
-            self.correlogram[alike] = found.sum(0)
-            self.found[:, alike] = found @ own
-            self.expected[:, alike] = chance_counts(chance[:, :, alike], lags[seen], own)
-            self._all[:, alike] = (everyone[:, seen] @ own)[:, None]
-            self._all_expected[:, alike] = chance_counts(all_chance, lags[seen], own)[:, None]
+            self.correlogram[alike] = counted.sum(0)
+            self.observed[:, alike] = counted @ weights
+            self.expected[:, alike] = chance_counts(chance[:, :, alike], lags[seen], weights)
+            self._all[:, alike] = (everyone[:, seen] @ weights)[:, None]
+            self._all_expected[:, alike] = chance_counts(all_chance, lags[seen], weights)[:, None]
         self.chance = chance[0]
         # Loadings are measured over a wide window, since a narrow one holds few counts.
         near = triangles(lags, np.zeros(1), max(template.timescale, SLOW_LAG))
         rest = counts.rest[:, template.members]
         rest_chance = counts.rest_chance[:, :, template.members].transpose(1, 0, 2)
-        self._own = (both_sides(rest, rest) @ near)[..., 0]
-        self._own_expected = chance_counts(rest_chance, lags, near)[..., 0]
-        self._own_variance = counts.rest_variance[:, template.members] * step * (near**2).sum()
+        self._with_rest = (both_sides(rest, rest) @ near)[..., 0]
+        self._with_rest_expected = chance_counts(rest_chance, lags, near)[..., 0]
+        self._with_rest_variance = (
+            counts.rest_variance[:, template.members] * step * (near**2).sum()
+        )
         self._overall = (everyone @ near)[:, 0]
         self._overall_expected = chance_counts(all_chance, lags, near)[:, 0]
 
@@ -204,17 +206,19 @@ class Sums:
         def total(by_block: FloatArray) -> FloatArray:
             return (select @ by_block.reshape(len(by_block), -1)).reshape(-1, *by_block.shape[1:])
 
-        def rise(found: FloatArray, expected: FloatArray) -> FloatArray:
-            return total(found - expected) / (total(expected) + _TINY)
+        def rise(observed: FloatArray, expected: FloatArray) -> FloatArray:
+            return total(observed - expected) / (total(expected) + _TINY)
 
         synchrony = rise(self._overall, self._overall_expected)
-        variance = (total(self._own_variance) + _TINY) / (total(self._own_expected) + _TINY) ** 2
+        variance = (total(self._with_rest_variance) + _TINY) / (
+            total(self._with_rest_expected) + _TINY
+        ) ** 2
         loadings = shrunk_loadings(
-            rise(self._own, self._own_expected), synchrony[:, None], variance
+            rise(self._with_rest, self._with_rest_expected), synchrony[:, None], variance
         )
         both = loadings[:, self._pairs[0]] * loadings[:, self._pairs[1]]
         shared = both[..., None] * rise(self._all, self._all_expected)
-        beyond = total(self.found) - total(self.expected) * (1 + shared)
+        beyond = total(self.observed) - total(self.expected) * (1 + shared)
         seconds = total(self.durations)
         return Excess(
             beyond / seconds[:, None, None],

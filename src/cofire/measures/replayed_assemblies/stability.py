@@ -35,23 +35,27 @@ def member_stability(
     a, b = candidate.members[first], candidate.members[second]
     shared = scores.shared[np.abs(candidate.steps[second] - candidate.steps[first])]
     draws = rng.multinomial(n_blocks, np.full(n_blocks, 1 / n_blocks), n_resamples)
-    found, expected = draws @ sums.found[..., PEAK], draws @ sums.expected[..., PEAK]
+    observed, expected = draws @ sums.observed[..., PEAK], draws @ sums.expected[..., PEAK]
     expected *= 1 + shared * scores.loadings[a] * scores.loadings[b]
     size = len(candidate.members)
-    by_pair = np.array([_deviances(found, expected, scores.dispersion[a, b]), found - expected])
+    by_pair = np.array(
+        [_deviances(observed, expected, scores.dispersion[a, b]), observed - expected]
+    )
     kept, step = np.zeros(size), max(_ENTRIES_AT_ONCE // size**2, 1)
     for start in range(0, n_resamples, step):
-        own = by_pair[:, start : start + step]
-        ties = np.zeros((*own.shape[:2], size, size))
-        ties[..., first, second] = ties[..., second, first] = own
+        batch = by_pair[:, start : start + step]
+        ties = np.zeros((*batch.shape[:2], size, size))
+        ties[..., first, second] = ties[..., second, first] = batch
         kept += np.sum(standing(ties[0], ties[1], candidate.least_z) >= 1, axis=0)
     return kept / n_resamples
 
 
 @kernel
-def _deviances(found: FloatArray, expected: FloatArray, dispersion: FloatArray) -> FloatArray:
-    z = np.empty(found.shape)
-    for draw in range(len(found)):
+def _deviances(observed: FloatArray, expected: FloatArray, dispersion: FloatArray) -> FloatArray:
+    z = np.empty(observed.shape)
+    for draw in range(len(observed)):
         for pair in range(len(dispersion)):
-            z[draw, pair] = root_deviance(found[draw, pair], expected[draw, pair], dispersion[pair])
+            z[draw, pair] = root_deviance(
+                observed[draw, pair], expected[draw, pair], dispersion[pair]
+            )
     return z

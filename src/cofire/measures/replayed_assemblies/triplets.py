@@ -57,7 +57,7 @@ def _moments(
     weights: FloatArray,
 ) -> FloatArray:
     """Windows of 1.5 time scales, a third of their width apart, which wrap around each piece."""
-    found = np.zeros((len(starts), 4))
+    moments = np.zeros((len(starts), 4))
     for piece in range(len(starts)):
         n_steps = max(int(2 * durations[piece] / timescale), 3)
         counts = np.zeros((n_steps, len(weights)))
@@ -71,8 +71,8 @@ def _moments(
         counts -= means
         for window in range(n_steps):
             pairs, triplets = _symmetric_sums(counts[window])
-            found[piece, 0] += pairs
-            found[piece, 1] += triplets
+            moments[piece, 0] += pairs
+            moments[piece, 1] += triplets
         pairs, triplets = _symmetric_sums(means)
-        found[piece, 2], found[piece, 3] = n_steps * pairs, n_steps * triplets
-    return found
+        moments[piece, 2], moments[piece, 3] = n_steps * pairs, n_steps * triplets
+    return moments
