@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.parallel import kernel
 from cofire.spikes.binning import BinGrid
@@ -12,7 +13,6 @@ from cofire.spikes.timecourse import TimeCourse
 
 _STEP = 0.05
 _MOST_SAMPLES = 2_000_000
-_CHANCE_EVENTS = 3 / 60  # per second, for independent members at their mean rates
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Activity:
     @classmethod
     def of(cls, members: Spikes, lags: FloatArray, timescale: float) -> "Activity":
         units = np.repeat(np.arange(len(members)), members.counts)
-        times, window = members.times - lags[units], 1.5 * timescale
+        times, window = members.times - lags[units], thresholds.WINDOW_SCALES * timescale
         order = np.argsort(times, kind="stable")
         n_active = _count_active(times[order], units[order], len(members), window)
         rates = members.counts / members.support.duration
@@ -58,7 +58,8 @@ def _threshold(rates: FloatArray, window: float) -> int:
         chances = np.convolve(chances, [1 - firing, firing])
     # Any of the k spikes may open the window.
     per_second = np.cumsum((chances * np.arange(len(chances)))[::-1])[::-1] / window
-    return min(max(int(np.count_nonzero(per_second > _CHANCE_EVENTS)), 3), len(rates))
+    fewest = int(np.count_nonzero(per_second > thresholds.CHANCE_EVENTS))
+    return min(max(fewest, thresholds.LEAST_EVENT_MEMBERS), len(rates))
 
 
 @kernel

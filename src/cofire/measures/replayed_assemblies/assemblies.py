@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from cofire.measures.epoch_arguments import durations, three_epochs
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.comparisons import Sleeps
 from cofire.measures.replayed_assemblies.correlograms import Stream, first_of_bursts
 from cofire.measures.replayed_assemblies.data import disorder, labels_of, usable_pieces
 from cofire.measures.replayed_assemblies.judgement import Judge
 from cofire.measures.replayed_assemblies.pair_scores import score_pairs
 from cofire.measures.replayed_assemblies.plan import Plan
-from cofire.measures.replayed_assemblies.results import ReplayedAssemblies
+from cofire.measures.replayed_assemblies.results import Reason, ReplayedAssemblies
 from cofire.measures.replayed_assemblies.search import find_candidates
 from cofire.results.recorded import measure
 from cofire.runtime.checks import require_between, require_whole
@@ -137,9 +138,9 @@ def replayed_assemblies(
             "The task holds more groups than were tested. The clearest were taken; raise "
             "max_candidates for more."
         )
-    n_groups = sum(len(group.members) >= min_size for group in candidates)
-    largest = max((len(group.members) for group in candidates), default=0)
-    if scales[0].population_wide or 2 * largest > len(spikes):
+    sizes = [len(group.members) for group in candidates]
+    n_groups = sum(size >= min_size for size in sizes)
+    if scales[0].population_wide or 2 * max(sizes, default=0) > len(spikes):
         warnings.append(
             "Most units fire together in the task, so few are left to measure the population's "
             "state. The groups may be parts of one larger assembly, and their effects too small."
@@ -162,7 +163,7 @@ def replayed_assemblies(
     ]
     explained = np.zeros_like(free)
     for group, assembly in zip(candidates, judged, strict=True):
-        if assembly.reason not in ("not_significant", "not_in_sleep", "unstable"):
+        if assembly.reason not in (Reason.NOT_SIGNIFICANT, Reason.NOT_IN_SLEEP, Reason.UNSTABLE):
             explained[np.ix_(group.members, group.members)] = True
     return ReplayedAssemblies(
         unit_ids=spikes.unit_ids,
@@ -175,6 +176,7 @@ def replayed_assemblies(
         detectable_effect=sleeps.detectable_effect(
             alpha / (1 / np.arange(1, n_groups + 2)).sum(), in_task
         ),
+        thresholds=thresholds.by_name(),
         warnings=tuple(warnings),
     )
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from cofire.measures.replayed_assemblies import reasons
+from cofire.measures.replayed_assemblies import reasons, thresholds
 from cofire.measures.replayed_assemblies.correlograms import Stream
 from cofire.measures.replayed_assemblies.plan import Plan
 from cofire.measures.replayed_assemblies.significance import (
@@ -30,8 +30,6 @@ from cofire.spikes.container import Spikes
 from cofire.spikes.events import SLEEPS
 from cofire.spikes.intervals import Intervals
 
-# Replay fades, so a sleep that is over twice this long is also tested on this first part.
-_EARLY_SLEEP = 1800.0
 _DECAY_PARTS, _LEAST_BLOCKS = 6, 6
 _OTHER_GROUPS = 100
 _TYPICAL_SIZE = 5
@@ -52,8 +50,8 @@ class Sleeps:
         self.plan, self.step, self._post = plan, step, pieces["post"]
         edges = {name: block_bounds(0, len(pieces[name])) for name in SLEEPS}
         self.periods = [slice(None)]
-        if self._post.duration > 2 * _EARLY_SLEEP:
-            cut = int(np.searchsorted(np.cumsum(self._post.durations), _EARLY_SLEEP))
+        if self._post.duration > 2 * thresholds.EARLY_SLEEP:
+            cut = int(np.searchsorted(np.cumsum(self._post.durations), thresholds.EARLY_SLEEP))
             early = block_bounds(0, cut)
             edges["post"] = np.union1d(early, block_bounds(cut, len(self._post)))
             self.periods.append(slice(len(early) - 1))
@@ -85,7 +83,7 @@ class Sleeps:
         """Among the task's clearest pairs, less those that are `explained`."""
         template = self.plan.diffuse
         kept = ~explained[np.ix_(self.plan.units, self.plan.units)][template.pairs]
-        if np.count_nonzero(kept) < 3:
+        if np.count_nonzero(kept) < thresholds.LEAST_DIFFUSE_PAIRS:
             return None
         pairs = (template.pairs[0][kept], template.pairs[1][kept])
         test = self.test([replace(template, pairs=pairs)])
@@ -102,20 +100,16 @@ class Sleeps:
         template = test.template
         members = self._onsets.select(self._onsets.unit_ids[self.plan.units[template.members]])
         rates = (self.rates["pre"] + self.rates["post"])[template.members]
-        samples = []
+        lags, samples = template.steps.astype(float) * self.step, []
         for name, blocks in zip(SLEEPS, (slice(None), test.blocks), strict=True):
-            stream, lags = (
-                Stream.of(members, self._pieces[name]),
-                template.steps.astype(float) * self.step,
-            )
+            stream = Stream.of(members, self._pieces[name])
             moments = moments_by_block(stream, self._edges[name], lags, template.timescale, rates)
             samples.append(beyond_modulation(moments[blocks], template.timescale))
         pre, post = samples
         before, after = (sums.durations for sums in test.sums)
         error = jackknife(pre).error * np.sqrt(1 + before.sum() / after[test.blocks].sum())
-        return (
-            float((post[0] - pre[0]) / error) if error > 0 else np.inf if post[0] > pre[0] else 0.0
-        )
+        gain = post[0] - pre[0]
+        return float(gain / error) if error > 0 else np.inf if gain > 0 else 0.0
 
     def in_spikes(self, test: Comparison) -> Comparison:
         """The same comparison with every spike counted."""

@@ -6,25 +6,24 @@ from itertools import pairwise
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.parallel import kernel, parallel_map
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.pooling import pooled_spikes
 
-# Rates are taken as constant for this many seconds, so slower changes make no correlation.
-PIECE = 10.0
-SHORTEST_PIECE = 1.0
 _COUNTS_PER_JOB = 2**20
 
 
 def cut_pieces(time: Intervals, origin: float) -> Intervals:
     """Cut at multiples of `PIECE` from `origin`, so that moving an epoch changes its ends alone."""
     rows: list[tuple[float, float]] = []
+    piece = thresholds.PIECE
     for start, stop in time.merged():
-        if stop - start >= SHORTEST_PIECE:
-            first, last = np.ceil((start - origin) / PIECE + 0.5), (stop - origin) / PIECE - 0.5
-            rows += pairwise([start, *(origin + PIECE * np.arange(first, last)), stop])
+        if stop - start >= thresholds.SHORTEST_PIECE:
+            first, last = np.ceil((start - origin) / piece + 0.5), (stop - origin) / piece - 0.5
+            rows += pairwise([start, *(origin + piece * np.arange(first, last)), stop])
     return Intervals(rows)
 
 

@@ -5,17 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cofire.measures.replayed_assemblies.correlograms import PIECE, SHORTEST_PIECE, cut_pieces
+from cofire.measures.replayed_assemblies import thresholds
+from cofire.measures.replayed_assemblies.correlograms import cut_pieces
 from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.spikes.container import Spikes
 from cofire.spikes.events import SLEEPS
 from cofire.spikes.intervals import Intervals, IntervalsLike
-
-# Errors come from blocks of time, and Student's t is rough on fewer than eight.
-LEAST_DURATION = 8 * PIECE
-# The smallest assembly, and two more units to compare it with.
-_LEAST_UNITS, _LEAST_SPIKES = 5, 10
-_TOLERATED_OVERLAP = 0.01
 
 
 def usable_pieces(
@@ -25,15 +20,16 @@ def usable_pieces(
     task, warnings = epochs["task"].support, []
     time = {"pre": epochs["pre"].support - task, "task": task}
     time["post"] = epochs["post"].support - task
+    least, brief = thresholds.LEAST_DURATION, thresholds.SHORTEST_PIECE
     origin = origin if np.isfinite(origin) else task.start
     bouts = {name: time[name] & Intervals(() if nrem is None else nrem) for name in SLEEPS}
     shortest = min(SLEEPS, key=lambda name: bouts[name].duration)
-    if cut_pieces(bouts[shortest], origin).duration >= LEAST_DURATION:
+    if cut_pieces(bouts[shortest], origin).duration >= least:
         time.update(bouts)
     elif any(bouts.values()):
         warnings.append(
             f"Whole sleep epochs are used, since {shortest} has {bouts[shortest].duration:.3g} s "
-            f"of NREM and the test needs {LEAST_DURATION:g} s. It cannot match sleep stages, so "
+            f"of NREM and the test needs {least:g} s. It cannot match sleep stages, so "
             "more NREM after the task can strengthen an old assembly."
         )
     else:
@@ -43,21 +39,19 @@ def usable_pieces(
         )
     pieces = {name: cut_pieces(stretches, origin) for name, stretches in time.items()}
     for name, usable in pieces.items():
-        if usable.duration < LEAST_DURATION:
+        if usable.duration < least:
             what = "the task is" if name == "task" else "the sleeps are"
             raise InsufficientDataError(
                 f"{what} too short to test: {name} has {usable.duration:.3g} s in stretches of "
-                f"{SHORTEST_PIECE:g} s or more, and {LEAST_DURATION:g} s are needed."
+                f"{brief:g} s or more, and {least:g} s are needed."
             )
-        if (lost := time[name].duration - usable.duration) >= SHORTEST_PIECE:
-            warnings.append(
-                f"Left out {lost:.3g} s of {name} in stretches of under {SHORTEST_PIECE:g} s."
-            )
-        n_firing = np.count_nonzero(epochs[name].restrict(usable).counts >= _LEAST_SPIKES)
-        if n_firing < _LEAST_UNITS:
+        if (lost := time[name].duration - usable.duration) >= brief:
+            warnings.append(f"Left out {lost:.3g} s of {name} in stretches of under {brief:g} s.")
+        n_firing = np.count_nonzero(epochs[name].restrict(usable).counts >= thresholds.LEAST_SPIKES)
+        if n_firing < thresholds.LEAST_UNITS:
             raise InsufficientDataError(
-                f"too few units fire: {n_firing} have {_LEAST_SPIKES} spikes in {name}, and "
-                f"{_LEAST_UNITS} are needed to compare a group with the rest."
+                f"too few units fire: {n_firing} have {thresholds.LEAST_SPIKES} spikes in {name}, "
+                f"and {thresholds.LEAST_UNITS} are needed to compare a group with the rest."
             )
     return pieces, warnings
 
@@ -70,7 +64,7 @@ def disorder(epochs: Mapping[str, Intervals]) -> str:
         "post": ("before", post & Intervals((min(post.start, task.start), task.start))),
     }
     for name, (side, time) in misplaced.items():
-        tolerated = _TOLERATED_OVERLAP * epochs[name].duration
+        tolerated = thresholds.TOLERATED_OVERLAP * epochs[name].duration
         if (shared := (epochs[name] & task).duration) > tolerated:
             return f"{name} and the task share {shared:.4g} s."
         if time.duration > tolerated:

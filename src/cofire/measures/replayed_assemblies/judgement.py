@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cofire.measures.replayed_assemblies import reasons
+from cofire.measures.replayed_assemblies import reasons, thresholds
 from cofire.measures.replayed_assemblies.activation import Activity
 from cofire.measures.replayed_assemblies.comparisons import Sleeps
 from cofire.measures.replayed_assemblies.correlograms import Stream, lag_centers
-from cofire.measures.replayed_assemblies.results import REASONS, ReplayedAssembly
+from cofire.measures.replayed_assemblies.results import REASONS, Reason, ReplayedAssembly
 from cofire.measures.replayed_assemblies.search import Candidate
 from cofire.measures.replayed_assemblies.significance import Comparison
 from cofire.measures.replayed_assemblies.sleep import Sums
@@ -17,8 +17,6 @@ from cofire.runtime.arrays import FloatArray
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
 
-_LEAST_OTHER_UNITS = 2
-_LEAST_STABILITY = 0.5
 _SHOWN_LAG = 0.25
 
 
@@ -59,7 +57,7 @@ class Judge:
         return ReplayedAssembly(
             unit_ids=ids[order],
             replayed=reason is None,
-            reason=reason,
+            reason=reason.value if reason else None,
             explanation=REASONS[reason] if reason else "replayed after the task",
             timescale=timescale,
             p_value=p_value,
@@ -105,22 +103,22 @@ class Judge:
         test: Comparison,
         p_value: float,
         stability: FloatArray,
-    ) -> str | None:
+    ) -> Reason | None:
         streams = (Stream.of(members, self.pieces[name]) for name in ("task", "post"))
         if any(reasons.shares_spikes(stream, group.scores.timescale) for stream in streams):
-            return "shared_spikes"
+            return Reason.SHARED_SPIKES
         if len(members) < self.min_size:
-            return "pair"
+            return Reason.PAIR
         if reasons.on_one_tetrode(group.members.tolist(), self.labels["tetrodes"]):
-            return "one_tetrode"
-        if len(self.spikes) - len(members) < _LEAST_OTHER_UNITS:
-            return "most_units"
+            return Reason.ONE_TETRODE
+        if len(self.spikes) - len(members) < thresholds.LEAST_OTHER_UNITS:
+            return Reason.MOST_UNITS
         drifts = reasons.drifting(test, self.sleeps.rates)
         if p_value > self.alpha:
             return reasons.why_no_gain(test, drifts)
         if doubt := reasons.doubt_about_gain(test, drifts, self.sleeps.triplet_gain(test)):
             return doubt
-        return "unstable" if np.median(stability) < _LEAST_STABILITY else None
+        return Reason.UNSTABLE if np.median(stability) < thresholds.LEAST_STABILITY else None
 
     def _spanned(self, kind: str, group: Candidate) -> tuple[str, ...]:
         return tuple(sorted({self.labels[kind][member] for member in group.members} - {""}))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.correlograms import (
     Stream,
     both_sides,
@@ -14,11 +15,8 @@ from cofire.measures.replayed_assemblies.correlograms import (
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.parallel import kernel, parallel_map
 
-# Beyond this lag, in seconds, pairs covary through the population's state and hardly otherwise.
-SLOW_LAG = 0.1
 _LEAST_REACH = 0.3
 _PAIRS_FOR_MEDIAN = 3000
-_SHARP_RISE = 0.3  # of chance
 _TINY = 1e-9
 
 
@@ -42,9 +40,8 @@ class PairScores:
     def population_wide(self) -> bool:
         """Whether the shared part has a sharp peak, as an assembly of most units gives it."""
         beside = round(2 * self.timescale / self.lag_step)
-        return beside < len(self.shared) and bool(
-            self.shared[0] - self.shared[beside] > _SHARP_RISE
-        )
+        rise = self.shared[0] - self.shared[beside] if beside < len(self.shared) else -np.inf
+        return bool(rise > thresholds.SHARP_RISE)
 
 
 def score_pairs(task: Stream, timescales: FloatArray, max_lag: float) -> list[PairScores]:
@@ -80,7 +77,7 @@ def shrunk_loadings(by_unit: FloatArray, overall: FloatArray, variance: FloatArr
 
 
 def _slow_loadings(counts: np.ndarray, chance: FloatArray, lags: FloatArray) -> FloatArray:
-    slow = np.abs(lags) > SLOW_LAG
+    slow = np.abs(lags) > thresholds.SLOW_LAG
     observed = (counts @ slow[len(lags) // 2 :].astype(np.float32)).astype(np.float64)
     expected = chance_counts(chance, lags, slow[:, None].astype(np.float64))[..., 0]
     # Without weights, the few fastest units would be the population.

@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.pair_scores import PairScores
 from cofire.measures.replayed_assemblies.search import Candidate
 from cofire.measures.replayed_assemblies.sleep import Template
@@ -14,8 +15,7 @@ from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 _MOST_TESTED_MEMBERS = 20
 _MOST_REFERENCE_UNITS = 60
 _MOST_OTHER_UNITS = 16
-_DIFFUSE_SHARE, _MOST_DIFFUSE_PAIRS = 0.1, 300
-_DIFFUSE_TIMESCALE = 0.04
+_MOST_DIFFUSE_PAIRS = 300
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Plan:
         others = {
             width: replace(Template.of(panel, width), flanks=False) for width in sorted(widths)
         }
-        scores = scales[np.argmin(np.abs(np.log(timescales / _DIFFUSE_TIMESCALE)))]
+        scores = scales[np.argmin(np.abs(np.log(timescales / thresholds.DIFFUSE_TIMESCALE)))]
         return cls(units, reference, of_candidates, others, _clearest_pairs(scores, units))
 
     def corrections(self, n_periods: int, n_groups: int) -> tuple[int, FloatArray]:
@@ -85,7 +85,7 @@ def _templates(
 
 def _clearest_pairs(scores: PairScores, units: IntArray) -> Template:
     first, second = np.triu_indices(len(units), 1)
-    n_pairs = min(int(np.ceil(_DIFFUSE_SHARE * len(first))), _MOST_DIFFUSE_PAIRS)
+    n_pairs = min(int(np.ceil(thresholds.DIFFUSE_SHARE * len(first))), _MOST_DIFFUSE_PAIRS)
     best = np.argsort(-scores.z[units[first], units[second], 0], kind="stable")[:n_pairs]
     everyone = np.arange(len(units))
     return Template(everyone, 0 * everyone, scores.timescale, (first[best], second[best]))

@@ -1,6 +1,7 @@
 """What `replayed_assemblies` returns."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 from cofire.measures.coactivation.results import Coactivation
 from cofire.measures.ripples.response import RippleResponse
@@ -12,25 +13,46 @@ from cofire.spikes.container import format_ids
 from cofire.spikes.timecourse import TimeCourse
 
 EFFECT_UNIT = "coincidences per pair and minute"
-# Why a candidate is not replayed, in the order in which the reasons are checked.
-REASONS = {
-    "pair": "a mere pair, which one synapse or one sorting error can make",
-    "shared_spikes": "a likely artefact: most of its coincidences lie within 1 ms",
-    "one_tetrode": "a likely artefact: all of its members are on one tetrode",
-    "most_units": "it holds so many of the units that too few are left to compare it with",
-    "drift": "a likely artefact: its gain rests on a unit that drifts in",
-    "weaker_after": "weaker after the task than before",
-    "more_ripples": "stronger after the task, but only as there are more ripples",
-    "higher_rates": "stronger after the task, but only as its cells fire more",
-    "deeper_sleep": "stronger after the task, but only as that sleep is deeper",
-    "as_strong_before": "as strong before the task",
-    "not_in_sleep": "it does not clearly fire together in the later sleep",
-    "not_significant": "its gain is within chance, given everything that was tried",
-    "shared_state": "its gain extends to long lags, as that of a shared rhythm or state does",
-    "one_cell": "its gain rests on one cell",
-    "unstable": "its members change when the task is resampled",
+
+
+class Reason(StrEnum):
+    """Why a candidate is not replayed. A result holds the plain text, so compare with ``==``."""
+
+    PAIR = "pair"
+    SHARED_SPIKES = "shared_spikes"
+    ONE_TETRODE = "one_tetrode"
+    MOST_UNITS = "most_units"
+    DRIFT = "drift"
+    WEAKER_AFTER = "weaker_after"
+    MORE_RIPPLES = "more_ripples"
+    HIGHER_RATES = "higher_rates"
+    DEEPER_SLEEP = "deeper_sleep"
+    AS_STRONG_BEFORE = "as_strong_before"
+    NOT_IN_SLEEP = "not_in_sleep"
+    NOT_SIGNIFICANT = "not_significant"
+    SHARED_STATE = "shared_state"
+    ONE_CELL = "one_cell"
+    UNSTABLE = "unstable"
+
+
+REASONS: dict[str, str] = {
+    Reason.PAIR: "a mere pair, which one synapse or one sorting error can make",
+    Reason.SHARED_SPIKES: "a likely artefact: most of its coincidences lie within 1 ms",
+    Reason.ONE_TETRODE: "a likely artefact: all of its members are on one tetrode",
+    Reason.MOST_UNITS: "it holds so many of the units that too few are left to compare it with",
+    Reason.DRIFT: "a likely artefact: its gain rests on a unit that drifts in",
+    Reason.WEAKER_AFTER: "weaker after the task than before",
+    Reason.MORE_RIPPLES: "stronger after the task, but only as there are more ripples",
+    Reason.HIGHER_RATES: "stronger after the task, but only as its cells fire more",
+    Reason.DEEPER_SLEEP: "stronger after the task, but only as that sleep is deeper",
+    Reason.AS_STRONG_BEFORE: "as strong before the task",
+    Reason.NOT_IN_SLEEP: "it does not clearly fire together in the later sleep",
+    Reason.NOT_SIGNIFICANT: "its gain is within chance, given everything that was tried",
+    Reason.SHARED_STATE: "its gain extends to long lags, as that of a shared rhythm or state does",
+    Reason.ONE_CELL: "its gain rests on one cell",
+    Reason.UNSTABLE: "its members change when the task is resampled",
 }
-ARTEFACTS = ("shared_spikes", "one_tetrode", "drift")
+ARTEFACTS = (Reason.SHARED_SPIKES, Reason.ONE_TETRODE, Reason.DRIFT)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -113,6 +135,9 @@ class ReplayedAssemblies(Result, kind="replayed_assemblies"):
     )
     elephant_groups: tuple[IntArray, ...] | None = column(
         "elephant", "An assembly of Elephant's detection in the task, if asked.", optional=True
+    )
+    thresholds: dict[str, float] | None = value(
+        "The fixed numbers that decided membership and rejection.", optional=True
     )
 
     @property

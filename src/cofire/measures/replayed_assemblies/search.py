@@ -5,23 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.pair_scores import PairScores
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.parallel import kernel
 
-# A member's tie to the others is at least this share of the typical member's.
-LEAST_SHARE = 0.4
-# Without its best partner it still has this z, so that overlapping groups do not merge.
-_LEAST_Z_WITHOUT_BEST = 1.5
-# A tie is absent below this share of a strong one, and a member is tied to most of the others.
-_ABSENT, _LEAST_TIED = 0.2, 0.65
-_STRAY_MEMBERS = 0.05  # expected per group, by chance
-# Free lags fit any wide or skewed correlogram a little better, so they must fit twice as well.
-_LAGGED_SHARE = 0.5
-_LEAST_LOG_ODDS = 4.0
 _SEEDS_PER_ROUND = 10
 _SEEDS_KEPT = 20_000
 _MOST_PAIRS = 5
+_Rule = tuple[float, float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -46,9 +38,10 @@ class _Search:
     def __init__(self, scores: PairScores, lagged: bool) -> None:
         self.scores, n_units = scores, len(scores.z)
         self.reach = scores.z.shape[2] - 1 if lagged else 0
-        self.least_z = float(-special.ndtri(_STRAY_MEMBERS / (n_units * (2 * self.reach + 1))))
+        n_choices = n_units * (2 * self.reach + 1)
+        self.least_z = float(-special.ndtri(thresholds.STRAY_MEMBERS / n_choices))
         best = scores.z[:, :, : self.reach + 1].max(axis=2)
-        first, second = np.nonzero((best > 2) & (best >= best.T))
+        first, second = np.nonzero((best > thresholds.SEED_Z) & (best >= best.T))
         order = np.argsort(-best[first, second], kind="stable")[:_SEEDS_KEPT]
         self.seeds = np.column_stack([first[order], second[order]])
         self.grown: dict[tuple[int, int], Candidate | None] = {}
@@ -88,12 +81,12 @@ class _Search:
         pair_z = _among(z, free, members, steps)
         ways = -np.log(n_units + 1) - special.betaln(size + 1, n_units - size + 1)
         ways += (size - 1) * np.log(2 * self.reach + 1)
-        if pair_z.sum() ** 2 / (4 * size * (size - 1)) - ways < _LEAST_LOG_ODDS:
+        if pair_z.sum() ** 2 / (4 * size * (size - 1)) - ways < thresholds.LEAST_LOG_ODDS:
             return None
         member_z = pair_z.sum(1) / np.sqrt(size - 1)
         order = np.argsort(-member_z, kind="stable")
         score = float((pair_z * np.abs(pair_z)).sum() / 4 - ways)
-        score *= _LAGGED_SHARE if self.reach else 1
+        score *= thresholds.LAGGED_SHARE if self.reach else 1
         steps = steps[order] - steps.min()
         return Candidate(members[order], steps, member_z[order], self.least_z, score, self.scores)
 
@@ -116,7 +109,8 @@ def find_candidates(
         free[np.ix_(best.members, best.members)] = False
         for search in searches:
             search.forget(best.members)
-        if not any(np.isin(best.members, other.members).mean() > 0.5 for other in chosen):
+        overlaps = (np.isin(best.members, other.members).mean() for other in chosen)
+        if max(overlaps, default=0) <= thresholds.MOST_OVERLAP:
             (chosen if len(best.members) >= min_size else small).append(best)
     return chosen + small, free, any(len(group.members) >= min_size for group in offered)
 
@@ -136,6 +130,12 @@ def _among(values: np.ndarray, free: BoolArray, members: IntArray, steps: IntArr
     return by_pair
 
 
+def _rule(least_z: float) -> _Rule:
+    """What membership asks, in the form that kernels take."""
+    shares = thresholds.LEAST_SHARE, thresholds.ABSENT_TIE, thresholds.LEAST_TIED
+    return least_z, thresholds.LEAST_Z_WITHOUT_BEST, *shares
+
+
 def standing(z: FloatArray, excess: FloatArray, least_z: float) -> FloatArray:
     """For each member, its weakest claim to membership over what is asked: it belongs from 1.
 
@@ -143,29 +143,30 @@ def standing(z: FloatArray, excess: FloatArray, least_z: float) -> FloatArray:
     better of the two shares counts. Members are on the last two axes.
     """
     each = (np.array(tie, np.float64, order="C").reshape(-1, *z.shape[-2:]) for tie in (z, excess))
-    claims = [_standing(pair_z, gain, least_z) for pair_z, gain in zip(*each, strict=True)]
+    claims = [_standing(pair_z, gain, _rule(least_z)) for pair_z, gain in zip(*each, strict=True)]
     return np.reshape(claims, z.shape[:-1])
 
 
 # Plain loops, since sorting and array expressions take numba many seconds to compile.
 @kernel
-def _standing(z: FloatArray, excess: FloatArray, least_z: float) -> FloatArray:
+def _standing(z: FloatArray, excess: FloatArray, rule: _Rule) -> FloatArray:
+    least_z, least_rest, least_share, absent_tie, least_tied = rule
     size, claims = len(z), np.empty(len(z))
     z_sums, typical_z, strong_z = _usual_ties(z)
     excess_sums, typical_excess, strong_excess = _usual_ties(excess)
     for member in range(size):
         share = max(z_sums[member] / typical_z, excess_sums[member] / typical_excess)
-        claims[member] = min(z_sums[member] / np.sqrt(size - 1) / least_z, share / LEAST_SHARE)
+        claims[member] = min(z_sums[member] / np.sqrt(size - 1) / least_z, share / least_share)
         if size > 2:
             absent, best = 0, -np.inf
             for other in range(size):
-                weak = z[member, other] < _ABSENT * strong_z
+                weak = z[member, other] < absent_tie * strong_z
                 absent += (
-                    other != member and weak and excess[member, other] < _ABSENT * strong_excess
+                    other != member and weak and excess[member, other] < absent_tie * strong_excess
                 )
                 best = max(best, z[member, other])
-            rest = (z_sums[member] - best) / np.sqrt(size - 2) / _LEAST_Z_WITHOUT_BEST
-            claims[member] = min(claims[member], min(rest, (1 - absent / (size - 1)) / _LEAST_TIED))
+            rest = (z_sums[member] - best) / np.sqrt(size - 2) / least_rest
+            claims[member] = min(claims[member], min(rest, (1 - absent / (size - 1)) / least_tied))
     return claims
 
 
@@ -212,10 +213,10 @@ def _claims(
     free: BoolArray,
     members: IntArray,
     steps: IntArray,
-    least_z: float,
+    rule: _Rule,
 ) -> FloatArray:
     pair_z = _among(z, free, members, steps)
-    return _standing(pair_z, _among(excess, free, members, steps), least_z)
+    return _standing(pair_z, _among(excess, free, members, steps), rule)
 
 
 @kernel
@@ -263,17 +264,17 @@ def _grow(
     passed[members] = True
     while True:
         unit, step, best = _clearest(ties, passed, steps, reach)
-        # A small group gives little evidence on a newcomer, so the full demand comes at the end.
-        demand = least_z * min(1.0, 0.5 + 0.1 * len(members))
+        share = thresholds.FIRST_DEMAND + thresholds.DEMAND_PER_MEMBER * len(members)
+        demand = least_z * min(1.0, share)
         if best < demand * np.sqrt(len(members)):
             break
         passed[unit] = True
         wider, at = np.concatenate((members, (unit,))), np.concatenate((steps, (step,)))
-        if _claims(z, excess, free, wider, at, demand)[-1] >= 1:
+        if _claims(z, excess, free, wider, at, _rule(demand))[-1] >= 1:
             members, steps = wider, at
             ties += _ties(z, free, unit, step, reach)
     while len(members) > 1:
-        claims = _claims(z, excess, free, members, steps, least_z)
+        claims = _claims(z, excess, free, members, steps, _rule(least_z))
         if claims.min() >= 1:
             break
         kept = np.arange(len(members)) != np.argmin(claims)

@@ -1,20 +1,24 @@
 """Whether a group's excess is greater in the later sleep than the earlier one explains."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 from scipy import special
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.sleep import PEAK, WINDOW, Excess, Sums, Template
 from cofire.runtime.arrays import BoolArray, FloatArray
 
-STATES = ("rates", "ripples", "synchrony")
-# Added to the synchrony of both sleeps, so that the ratio of two small values stays near 1.
-_SMALL_SYNCHRONY = 0.05
-# Pairs are weighted by one over their variance per second: that of chance coincidences, and about
-# this much from the assembly's own events, which keeps the slowest pairs from deciding alone.
-_EVENT_VARIANCE = 0.1
 _TINY = 1e-12
+
+
+class State(StrEnum):
+    """What can differ between the sleeps, and so make an unchanged assembly look stronger."""
+
+    RATES = "rates"
+    RIPPLES = "ripples"
+    SYNCHRONY = "synchrony"
 
 
 @dataclass(frozen=True)
@@ -56,18 +60,20 @@ def leaving_out(sums: Sums, blocks: slice = slice(None)) -> Excess:
     return sums.excess(np.vstack([chosen.sum(0), chosen.sum(0) - chosen]))
 
 
-def state_ratios(pre: Excess, post: Excess) -> dict[str, FloatArray]:
+def state_ratios(pre: Excess, post: Excess) -> dict[State, FloatArray]:
     """By how much an unchanged assembly may grow, pair by pair, with each change of state."""
-    synchrony = [np.clip(sleep.synchrony, 0, None) + _SMALL_SYNCHRONY for sleep in (pre, post)]
+    synchrony = [
+        np.clip(sleep.synchrony, 0, None) + thresholds.SMALL_SYNCHRONY for sleep in (pre, post)
+    ]
     ripples = post.ripple_rate / np.where(pre.ripple_rate > 0, pre.ripple_rate, np.inf)
     return {
-        "rates": post.chance / np.where(pre.chance > 0, pre.chance, np.inf),
-        "ripples": ripples[:, None],
-        "synchrony": (synchrony[1] / synchrony[0])[:, None],
+        State.RATES: post.chance / np.where(pre.chance > 0, pre.chance, np.inf),
+        State.RIPPLES: ripples[:, None],
+        State.SYNCHRONY: (synchrony[1] / synchrony[0])[:, None],
     }
 
 
-def gain(pre: Excess, post: Excess, states: tuple[str, ...] = STATES) -> FloatArray:
+def gain(pre: Excess, post: Excess, states: tuple[State, ...] = tuple(State)) -> FloatArray:
     """The later excess less the earlier, scaled up by the largest change of state."""
     ratio, ratios = np.ones(1), state_ratios(pre, post)
     for state in states:
@@ -90,7 +96,7 @@ class Comparison:
         self._gains = gain(self.pre, self.post.whole), gain(self.pre.whole, self.post)
         # A pair that fired far less before is compared through a large, and so noisy, ratio.
         before, after = self.pre.chance[0], self.post.chance[0]
-        noise = 2 * np.maximum(before, after) * template.timescale + _EVENT_VARIANCE
+        noise = 2 * np.maximum(before, after) * template.timescale + thresholds.EVENT_VARIANCE
         weights = (before + _TINY) / (before + np.maximum(before, after) + _TINY) / noise
         self.weights = weights / weights.sum()
         self.pair_gains = self._gains[0][0]
@@ -104,7 +110,7 @@ class Comparison:
         by_pair = self.weights if weights is None else weights
         return jackknife(*(sample[..., column] @ by_pair for sample in self._gains))
 
-    def change(self, *states: str) -> Estimate:
+    def change(self, *states: State) -> Estimate:
         """The gain if only these changes of state are allowed for."""
         samples = (
             gain(self.pre, self.post.whole, states),

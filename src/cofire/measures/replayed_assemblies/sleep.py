@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.correlograms import (
     Stream,
     both_sides,
@@ -12,12 +13,10 @@ from cofire.measures.replayed_assemblies.correlograms import (
     lag_centers,
     triangles,
 )
-from cofire.measures.replayed_assemblies.pair_scores import SLOW_LAG, shrunk_loadings
+from cofire.measures.replayed_assemblies.pair_scores import shrunk_loadings
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.parallel import parallel_map
 
-_FARTHEST_FLANK = 0.25  # seconds; one cycle of the slowest theta
-_GAP = 0.08  # seconds from the end of the peak to the nearest flank
 _MOST_BLOCKS = 40
 _COUNTS_AT_ONCE = 2**19
 _TINY = 1e-9
@@ -46,16 +45,18 @@ class Template:
     def half_width(self, step: float) -> int:
         """The steps to either side of a pair's own lag that are looked at."""
         if not self.flanks:
-            return round(1.5 * self.timescale / step)
-        return round((max(self.timescale + _GAP, _FARTHEST_FLANK) + self.timescale) / step)
+            return round(thresholds.WINDOW_SCALES * self.timescale / step)
+        farthest = max(self.timescale + thresholds.FLANK_GAP, thresholds.FARTHEST_FLANK)
+        return round((farthest + self.timescale) / step)
 
     def weights(self, step: float) -> FloatArray:
         """Over lags from a pair's own: a triangle, a plain window, and triangles in the flanks."""
-        width, nearest = self.timescale, max(self.timescale + _GAP, SLOW_LAG)
-        lags = lag_centers(step, self.half_width(step))
-        centers = np.arange(nearest, max(nearest, _FARTHEST_FLANK) + _TINY, max(width / 2, 0.01))
+        width, lags = self.timescale, lag_centers(step, self.half_width(step))
+        nearest = max(width + thresholds.FLANK_GAP, thresholds.SLOW_LAG)
+        farthest = max(nearest, thresholds.FARTHEST_FLANK)
+        centers = np.arange(nearest, farthest + _TINY, max(width / 2, 0.01))
         flanks = triangles(np.abs(lags), centers if self.flanks else centers[:0], width) / 2
-        window = np.abs(lags) < 1.5 * width
+        window = np.abs(lags) < thresholds.WINDOW_SCALES * width
         return np.column_stack([triangles(lags, np.zeros(1), width), window, flanks])
 
 
@@ -166,10 +167,8 @@ class Sums:
         shape = (len(self.durations), len(first), weights.shape[1])
         self.observed, self.expected, self._all, self._all_expected = np.zeros((4, *shape))
         everyone = counts.unit_weights @ counts.rest
-        everyone, all_chance = (
-            both_sides(everyone, everyone),
-            (counts.rest_chance @ counts.unit_weights).T,
-        )
+        everyone = both_sides(everyone, everyone)
+        all_chance = (counts.rest_chance @ counts.unit_weights).T
         chance = counts.pairs_chance[:, :, forward].transpose(1, 0, 2)
 
         half = len(weights) // 2
@@ -189,14 +188,12 @@ class Sums:
             self._all_expected[:, alike] = chance_counts(all_chance, lags[seen], weights)[:, None]
         self.chance = chance[0]
         # Loadings are measured over a wide window, since a narrow one holds few counts.
-        near = triangles(lags, np.zeros(1), max(template.timescale, SLOW_LAG))
+        near = triangles(lags, np.zeros(1), max(template.timescale, thresholds.SLOW_LAG))
         rest = counts.rest[:, template.members]
         rest_chance = counts.rest_chance[:, :, template.members].transpose(1, 0, 2)
-        self._with_rest = (both_sides(rest, rest) @ near)[..., 0]
-        self._with_rest_expected = chance_counts(rest_chance, lags, near)[..., 0]
-        self._with_rest_variance = (
-            counts.rest_variance[:, template.members] * step * (near**2).sum()
-        )
+        self._rest = (both_sides(rest, rest) @ near)[..., 0]
+        self._rest_expected = chance_counts(rest_chance, lags, near)[..., 0]
+        self._rest_variance = counts.rest_variance[:, template.members] * step * (near**2).sum()
         self._overall = (everyone @ near)[:, 0]
         self._overall_expected = chance_counts(all_chance, lags, near)[:, 0]
 
@@ -210,11 +207,9 @@ class Sums:
             return total(observed - expected) / (total(expected) + _TINY)
 
         synchrony = rise(self._overall, self._overall_expected)
-        variance = (total(self._with_rest_variance) + _TINY) / (
-            total(self._with_rest_expected) + _TINY
-        ) ** 2
+        variance = (total(self._rest_variance) + _TINY) / (total(self._rest_expected) + _TINY) ** 2
         loadings = shrunk_loadings(
-            rise(self._with_rest, self._with_rest_expected), synchrony[:, None], variance
+            rise(self._rest, self._rest_expected), synchrony[:, None], variance
         )
         both = loadings[:, self._pairs[0]] * loadings[:, self._pairs[1]]
         shared = both[..., None] * rise(self._all, self._all_expected)

@@ -35,12 +35,10 @@ def member_stability(
     a, b = candidate.members[first], candidate.members[second]
     shared = scores.shared[np.abs(candidate.steps[second] - candidate.steps[first])]
     draws = rng.multinomial(n_blocks, np.full(n_blocks, 1 / n_blocks), n_resamples)
-    observed, expected = draws @ sums.observed[..., PEAK], draws @ sums.expected[..., PEAK]
+    counts, expected = draws @ sums.observed[..., PEAK], draws @ sums.expected[..., PEAK]
     expected *= 1 + shared * scores.loadings[a] * scores.loadings[b]
     size = len(candidate.members)
-    by_pair = np.array(
-        [_deviances(observed, expected, scores.dispersion[a, b]), observed - expected]
-    )
+    by_pair = np.array([_deviances(counts, expected, scores.dispersion[a, b]), counts - expected])
     kept, step = np.zeros(size), max(_ENTRIES_AT_ONCE // size**2, 1)
     for start in range(0, n_resamples, step):
         batch = by_pair[:, start : start + step]
@@ -51,11 +49,11 @@ def member_stability(
 
 
 @kernel
-def _deviances(observed: FloatArray, expected: FloatArray, dispersion: FloatArray) -> FloatArray:
-    z = np.empty(observed.shape)
-    for draw in range(len(observed)):
+def _deviances(counts: FloatArray, expected: FloatArray, dispersion: FloatArray) -> FloatArray:
+    z = np.empty(counts.shape)
+    for draw in range(len(counts)):
         for pair in range(len(dispersion)):
             z[draw, pair] = root_deviance(
-                observed[draw, pair], expected[draw, pair], dispersion[pair]
+                counts[draw, pair], expected[draw, pair], dispersion[pair]
             )
     return z

@@ -7,13 +7,11 @@ down states, near zero for a rhythm, and large for brief joint events.
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.correlograms import Stream
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.parallel import kernel
 
-# An event raises its cells' rates by more than this factor, or in wide windows by more than this
-# many seconds' worth of spikes.
-_LEAST_EXCURSION, _LEAST_SECONDS = 1.5, 0.05
 _TINY = 1e-12
 
 
@@ -33,7 +31,8 @@ def beyond_modulation(by_block: FloatArray, timescale: float) -> FloatArray:
     """How far triplets exceed what a modulation gives; then the same without each block."""
     sums = by_block.sum(0) - np.vstack([np.zeros(4), by_block])
     second, third = (sums[:, :2] / (sums[:, 2:] + _TINY)).T
-    return third - min(_LEAST_EXCURSION, _LEAST_SECONDS / timescale) * second
+    excursion = min(thresholds.LEAST_EXCURSION, thresholds.LEAST_EXCURSION_SECONDS / timescale)
+    return third - excursion * second
 
 
 @kernel
