@@ -1,7 +1,9 @@
 """Planted assemblies are named, and what only looks like one gets its reason."""
 
 import importlib
+import re
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +11,13 @@ import pytest
 
 import cofire
 from cofire.measures.groups import jaccard
+from cofire.measures.replayed_assemblies import thresholds
+from cofire.measures.replayed_assemblies.plan import Plan
+from cofire.measures.replayed_assemblies.results import REASONS, Reason
 
 EPOCHS = {"pre": (0, 300), "task": (300, 600), "post": (600, 900)}
 CELLS = [1, 3, 5, 7]
+MANUAL = Path(__file__).parents[3] / "docs/methods/replayed-assemblies.md"
 
 
 def trains_with(*groups, n_units=12, rates=(0, 0.5, 0.5), jitter=0.003, lag=0.0, epochs=EPOCHS):
@@ -115,6 +121,8 @@ def test_a_candidate_that_fails_says_why(reason, made, options):
         reason,
     )
     assert assembly.activation is None
+    assert type(assembly.reason) is str
+    assert assembly.explanation == REASONS[reason]
 
 
 @pytest.mark.parametrize("kept", [0.0, 0.15])
@@ -132,6 +140,50 @@ def test_a_gain_of_one_pair_is_not_the_groups():
     [assembly] = found_in(trains).assemblies
     assert assembly.p_value < 0.05
     assert assembly.reason in ("one_cell", "shared_state")
+
+
+def test_a_gain_that_rests_on_one_cell_fails():
+    epochs = {"pre": (0, 3400), "task": (3400, 3700), "post": (3700, 7100)}
+    trains, rng = trains_with(CELLS, rates=(0, 0.5, 0), epochs=epochs), np.random.default_rng(1)
+    # A few events of the whole group give triplets, so the gain is not taken for a state's.
+    for cells, n_events in [(CELLS, 50), *(([CELLS[0], other], 800) for other in CELLS[1:])]:
+        events = rng.uniform(*epochs["post"], n_events)
+        for cell in cells:
+            trains[cell] = np.sort(np.r_[trains[cell], rng.normal(events, 0.003)])
+    [assembly] = found_in(trains, **epochs).assemblies
+    assert assembly.p_value < 1e-4
+    assert (assembly.unit_ids.tolist(), assembly.reason) == (CELLS, "one_cell")
+
+
+def test_a_group_whose_ties_each_come_from_one_moment_is_unstable():
+    cells, rng = CELLS[:3], np.random.default_rng(1)
+    trains = trains_with(cells, rates=(0, 0, 0.5))
+    for start, pair in zip((351, 451, 551), combinations(cells, 2), strict=True):
+        for cell in pair:
+            events = rng.normal(np.linspace(start, start + 8, 120), 0.003)
+            trains[cell] = np.sort(np.r_[trains[cell], events])
+    [assembly] = found_in(trains, max_lag=0, n_resamples=2000).assemblies
+    assert assembly.p_value < 1e-4
+    # A member needs two blocks, and a resample holds each with a chance of 1 - 1/e.
+    assert assembly.stability == pytest.approx(0.4, abs=0.05)
+    assert (assembly.unit_ids.tolist(), assembly.reason) == (cells, "unstable")
+
+
+def test_p_values_are_corrected_for_the_other_candidates():
+    trains = trains_with(range(5), range(5, 8), range(8, 11), n_units=18)
+    # The same candidates and counts, but as mere pairs two of them take no share of the error rate.
+    three, one = found_in(trains), found_in(trains, min_size=4)
+    assert (three.n_tests, one.n_tests) == (3, 1)
+    [alone] = one.replayed
+    [among_three] = (group for group in three.replayed if len(group.unit_ids) == 5)
+    assert among_three.p_value / alone.p_value == pytest.approx(1 + 1 / 2 + 1 / 3)
+
+
+def test_the_error_rate_is_shared_by_rank_and_then_among_a_candidates_tests():
+    plan = Plan(None, None, [["lags", "no lags"], ["no lags"], ["no lags"]], {}, None)
+    n_tests, factors = plan.corrections(n_periods=2, n_groups=3)
+    assert n_tests == 8
+    assert [4, 2, 2] / factors == pytest.approx([6 / 11, 3 / 11, 2 / 11])
 
 
 def test_many_pairs_that_form_no_group_are_inconclusive():
@@ -158,6 +210,30 @@ def test_independent_units_give_nothing_and_longer_sleeps_would_show_less():
     long = found_in(trains_with(epochs=longer), **longer)
     assert short.replayed == long.replayed == ()
     assert 2 < short.detectable_effect / long.detectable_effect < 4
+
+
+def test_the_manual_lists_each_threshold_that_the_result_holds(planted):
+    rows = re.findall(
+        r"`(\w+)` = (\d+(?:\.\d+)?)", MANUAL.read_text().partition("## Thresholds")[2]
+    )
+    assert sorted((name, float(number)) for name, number in rows) == sorted(
+        thresholds.by_name().items()
+    )
+    assert planted.to_dict()["thresholds"] == thresholds.by_name()
+    assert "least_share" not in repr(planted)
+
+
+def test_each_reason_has_words_and_is_in_the_manual():
+    assert set(REASONS) == set(Reason)
+    assert [reason for reason in Reason if f"`{reason}`" not in MANUAL.read_text()] == []
+
+
+@pytest.mark.parametrize("name", ["LEAST_SHARE", "LEAST_Z_WITHOUT_BEST", "LEAST_TIED"])
+def test_a_changed_threshold_reaches_kernels_that_are_compiled(planted, monkeypatch, name):
+    monkeypatch.setattr(thresholds, name, 100.0)
+    result = found_in(trains_with(CELLS))
+    assert (len(planted.replayed), len(result.replayed)) == (1, 0)
+    assert result.thresholds[name.lower()] == 100
 
 
 def test_threads_and_the_clock_change_nothing(planted):

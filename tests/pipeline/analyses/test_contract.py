@@ -42,7 +42,7 @@ KEYS = {
     "behavior": ["learning_trial", "stable"],
     "causal_entropy": ["times", "n_significant_pairs"],
     "clustering": ["early.clusters", "late.clusters", "area_change"],
-    "replayed_assemblies": ["assemblies"],
+    "replayed_assemblies": ["assemblies", "thresholds"],
     "verdict": ["outcome", "statement", "group", "p_value", "assemblies"],
 }
 each_analysis = pytest.mark.parametrize("name", analyses())
