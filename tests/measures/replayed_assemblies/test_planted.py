@@ -1,7 +1,9 @@
 """Planted assemblies are named, and what only looks like one gets its reason."""
 
 import importlib
+import re
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +11,13 @@ import pytest
 
 import cofire
 from cofire.measures.groups import jaccard
+from cofire.measures.replayed_assemblies import thresholds
+from cofire.measures.replayed_assemblies.plan import Plan
+from cofire.measures.replayed_assemblies.results import REASONS, Reason
 
 EPOCHS = {"pre": (0, 300), "task": (300, 600), "post": (600, 900)}
 CELLS = [1, 3, 5, 7]
+MANUAL = Path(__file__).parents[3] / "docs/methods/replayed-assemblies.md"
 
 
 def trains_with(*groups, n_units=12, rates=(0, 0.5, 0.5), jitter=0.003, lag=0.0, epochs=EPOCHS):
@@ -45,35 +51,43 @@ def benchmark(monkeypatch):
 
 
 def test_an_assembly_is_described(planted):
-    [own] = planted.assemblies
-    assert (own.unit_ids.tolist(), own.timescale, own.replayed) == (CELLS, 0.01, True)
-    assert own.effect_interval[0] < 60 * 0.5 * 0.7**2 < own.effect_interval[1]
-    assert own.effect > own.other_effects.max() > 0
-    assert (own.stability.min(), own.lags.max(), own.regions) == (1, 0, ("CA1", "PFC"))
-    assert own.event_rates["post"] > 10 > 3 > own.event_rates["pre"]
-    peak = np.abs(own.correlogram_lags) < 0.005
-    assert own.correlograms["post"][peak].min() > 3 > own.correlograms["pre"][peak].max()
-    assert own.activation.values.max() == 1
+    [assembly] = planted.assemblies
+    assert (assembly.unit_ids.tolist(), assembly.timescale, assembly.replayed) == (
+        CELLS,
+        0.01,
+        True,
+    )
+    assert assembly.effect_interval[0] < 60 * 0.5 * 0.7**2 < assembly.effect_interval[1]
+    assert assembly.effect > assembly.other_effects.max() > 0
+    assert (assembly.stability.min(), assembly.lags.max(), assembly.regions) == (
+        1,
+        0,
+        ("CA1", "PFC"),
+    )
+    assert assembly.event_rates["post"] > 10 > 3 > assembly.event_rates["pre"]
+    peak = np.abs(assembly.correlogram_lags) < 0.005
+    assert assembly.correlograms["post"][peak].min() > 3 > assembly.correlograms["pre"][peak].max()
+    assert assembly.activation.values.max() == 1
 
 
 def test_overlapping_assemblies_are_each_named():
     groups = [[0, 1, 2, 3], [3, 4, 5, 6, 7], [9, 10, 11]]
-    found = found_in(trains_with(*groups, n_units=18))
-    assert sorted(own.unit_ids.tolist() for own in found.replayed) == groups
-    assert found.n_tests == 3
+    result = found_in(trains_with(*groups, n_units=18))
+    assert sorted(assembly.unit_ids.tolist() for assembly in result.replayed) == groups
+    assert result.n_tests == 3
 
 
 def test_a_sequence_gives_its_lags():
-    [own] = found_in(trains_with([7, 1, 5, 3], lag=0.03)).replayed
-    assert own.lags == pytest.approx([0.03, 0.09, 0.06, 0], abs=0.0051)
-    assert own.keeps_lags
+    [assembly] = found_in(trains_with([7, 1, 5, 3], lag=0.03)).replayed
+    assert assembly.lags == pytest.approx([0.03, 0.09, 0.06, 0], abs=0.0051)
+    assert assembly.keeps_lags
 
 
 def test_a_sequence_that_is_compressed_in_sleep_is_found():
     slow, fast = trains_with(CELLS, lag=0.03), trains_with(CELLS)
     trains = [np.r_[a[a < 600], b[b >= 600]] for a, b in zip(slow, fast, strict=True)]
-    [own] = found_in(trains).replayed
-    assert not own.keeps_lags
+    [assembly] = found_in(trains).replayed
+    assert not assembly.keeps_lags
 
 
 def test_replay_that_fades_is_tested_on_the_early_sleep_and_its_decay_is_shown():
@@ -81,10 +95,10 @@ def test_replay_that_fades_is_tested_on_the_early_sleep_and_its_decay_is_shown()
     trains = trains_with(CELLS, n_units=8, rates=(0, 0.5, 0.2), epochs=fading)
     rng = np.random.default_rng(1)
     trains = [np.r_[train, np.sort(rng.uniform(2400, 6000, 7200))] for train in trains]
-    [own] = found_in(trains, post=(600, 6000)).replayed
-    assert own.tested_duration == pytest.approx(1800, abs=20)
-    early = own.decay_stop <= 2420
-    assert own.decay_excess[early].mean() > 1 > own.decay_excess[~early].mean()
+    [assembly] = found_in(trains, post=(600, 6000)).replayed
+    assert assembly.tested_duration == pytest.approx(1800, abs=20)
+    early = assembly.decay_stop <= 2420
+    assert assembly.decay_excess[early].mean() > 1 > assembly.decay_excess[~early].mean()
 
 
 @pytest.mark.parametrize(
@@ -100,9 +114,15 @@ def test_replay_that_fades_is_tested_on_the_early_sleep_and_its_decay_is_shown()
     ],
 )
 def test_a_candidate_that_fails_says_why(reason, made, options):
-    [own] = found_in(trains_with(CELLS, **made), **options).assemblies
-    assert (own.unit_ids.tolist(), own.replayed, own.reason) == (CELLS, False, reason)
-    assert own.activation is None
+    [assembly] = found_in(trains_with(CELLS, **made), **options).assemblies
+    assert (assembly.unit_ids.tolist(), assembly.replayed, assembly.reason) == (
+        CELLS,
+        False,
+        reason,
+    )
+    assert assembly.activation is None
+    assert type(assembly.reason) is str
+    assert assembly.explanation == REASONS[reason]
 
 
 @pytest.mark.parametrize("kept", [0.0, 0.15])
@@ -110,16 +130,60 @@ def test_units_that_drift_in_make_no_new_assembly(kept):
     trains, rng = trains_with(CELLS, rates=(0.5, 0.5, 0.5)), np.random.default_rng(2)
     for cell in CELLS[:2]:
         trains[cell] = trains[cell][(trains[cell] > 300) | (rng.random(len(trains[cell])) < kept)]
-    [own] = found_in(trains).assemblies
-    assert own.reason == "drift" if kept else not own.replayed
+    [assembly] = found_in(trains).assemblies
+    assert assembly.reason == "drift" if kept else not assembly.replayed
 
 
 def test_a_gain_of_one_pair_is_not_the_groups():
     task, pair = trains_with(CELLS, rates=(0, 0.5, 0)), trains_with(CELLS[:2], rates=(0, 0, 1))
     trains = [np.r_[a[a < 600], b[b >= 600]] for a, b in zip(task, pair, strict=True)]
-    [own] = found_in(trains).assemblies
-    assert own.p_value < 0.05
-    assert own.reason in ("one_cell", "shared_state")
+    [assembly] = found_in(trains).assemblies
+    assert assembly.p_value < 0.05
+    assert assembly.reason in ("one_cell", "shared_state")
+
+
+def test_a_gain_that_rests_on_one_cell_fails():
+    epochs = {"pre": (0, 3400), "task": (3400, 3700), "post": (3700, 7100)}
+    trains, rng = trains_with(CELLS, rates=(0, 0.5, 0), epochs=epochs), np.random.default_rng(1)
+    # A few events of the whole group give triplets, so the gain is not taken for a state's.
+    for cells, n_events in [(CELLS, 50), *(([CELLS[0], other], 800) for other in CELLS[1:])]:
+        events = rng.uniform(*epochs["post"], n_events)
+        for cell in cells:
+            trains[cell] = np.sort(np.r_[trains[cell], rng.normal(events, 0.003)])
+    [assembly] = found_in(trains, **epochs).assemblies
+    assert assembly.p_value < 1e-4
+    assert (assembly.unit_ids.tolist(), assembly.reason) == (CELLS, "one_cell")
+
+
+def test_a_group_whose_ties_each_come_from_one_moment_is_unstable():
+    cells, rng = CELLS[:3], np.random.default_rng(1)
+    trains = trains_with(cells, rates=(0, 0, 0.5))
+    for start, pair in zip((351, 451, 551), combinations(cells, 2), strict=True):
+        for cell in pair:
+            events = rng.normal(np.linspace(start, start + 8, 120), 0.003)
+            trains[cell] = np.sort(np.r_[trains[cell], events])
+    [assembly] = found_in(trains, max_lag=0, n_resamples=2000).assemblies
+    assert assembly.p_value < 1e-4
+    # A member needs two blocks, and a resample holds each with a chance of 1 - 1/e.
+    assert assembly.stability == pytest.approx(0.4, abs=0.05)
+    assert (assembly.unit_ids.tolist(), assembly.reason) == (cells, "unstable")
+
+
+def test_p_values_are_corrected_for_the_other_candidates():
+    trains = trains_with(range(5), range(5, 8), range(8, 11), n_units=18)
+    # The same candidates and counts, but as mere pairs two of them take no share of the error rate.
+    three, one = found_in(trains), found_in(trains, min_size=4)
+    assert (three.n_tests, one.n_tests) == (3, 1)
+    [alone] = one.replayed
+    [among_three] = (group for group in three.replayed if len(group.unit_ids) == 5)
+    assert among_three.p_value / alone.p_value == pytest.approx(1 + 1 / 2 + 1 / 3)
+
+
+def test_the_error_rate_is_shared_by_rank_and_then_among_a_candidates_tests():
+    plan = Plan(None, None, [["lags", "no lags"], ["no lags"], ["no lags"]], {}, None)
+    n_tests, factors = plan.corrections(n_periods=2, n_groups=3)
+    assert n_tests == 8
+    assert [4, 2, 2] / factors == pytest.approx([6 / 11, 3 / 11, 2 / 11])
 
 
 def test_many_pairs_that_form_no_group_are_inconclusive():
@@ -146,6 +210,30 @@ def test_independent_units_give_nothing_and_longer_sleeps_would_show_less():
     long = found_in(trains_with(epochs=longer), **longer)
     assert short.replayed == long.replayed == ()
     assert 2 < short.detectable_effect / long.detectable_effect < 4
+
+
+def test_the_manual_lists_each_threshold_that_the_result_holds(planted):
+    rows = re.findall(
+        r"`(\w+)` = (\d+(?:\.\d+)?)", MANUAL.read_text().partition("## Thresholds")[2]
+    )
+    assert sorted((name, float(number)) for name, number in rows) == sorted(
+        thresholds.by_name().items()
+    )
+    assert planted.to_dict()["thresholds"] == thresholds.by_name()
+    assert "least_share" not in repr(planted)
+
+
+def test_each_reason_has_words_and_is_in_the_manual():
+    assert set(REASONS) == set(Reason)
+    assert [reason for reason in Reason if f"`{reason}`" not in MANUAL.read_text()] == []
+
+
+@pytest.mark.parametrize("name", ["LEAST_SHARE", "LEAST_Z_WITHOUT_BEST", "LEAST_TIED"])
+def test_a_changed_threshold_reaches_kernels_that_are_compiled(planted, monkeypatch, name):
+    monkeypatch.setattr(thresholds, name, 100.0)
+    result = found_in(trains_with(CELLS))
+    assert (len(planted.replayed), len(result.replayed)) == (1, 0)
+    assert result.thresholds[name.lower()] == 100
 
 
 def test_threads_and_the_clock_change_nothing(planted):
@@ -191,7 +279,7 @@ def test_a_real_assembly_survives_another_seed_and_moved_epochs_but_not_a_swap(b
     recording = benchmark.real_recording("tetrode/mclust-R050")
     epochs = recording.epochs
     first = benchmark.judged(recording)["verdict"]
-    moved = {name: cofire.Intervals(own.to_array() + 0.006) for name, own in epochs.items()}
+    moved = {name: cofire.Intervals(time.to_array() + 0.006) for name, time in epochs.items()}
     again = benchmark.judged(replace(recording, epochs=moved), seed=1)["verdict"]
     assert first.outcome == again.outcome == "assembly"
     assert jaccard(first.group, again.group) >= 0.8

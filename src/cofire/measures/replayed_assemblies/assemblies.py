@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from cofire.measures.epoch_arguments import durations, three_epochs
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.comparisons import Sleeps
 from cofire.measures.replayed_assemblies.correlograms import Stream, first_of_bursts
 from cofire.measures.replayed_assemblies.data import disorder, labels_of, usable_pieces
 from cofire.measures.replayed_assemblies.judgement import Judge
 from cofire.measures.replayed_assemblies.pair_scores import score_pairs
 from cofire.measures.replayed_assemblies.plan import Plan
-from cofire.measures.replayed_assemblies.results import ReplayedAssemblies
+from cofire.measures.replayed_assemblies.results import Reason, ReplayedAssemblies
 from cofire.measures.replayed_assemblies.search import find_candidates
 from cofire.results.recorded import measure
 from cofire.runtime.checks import require_between, require_whole
@@ -100,10 +101,10 @@ def replayed_assemblies(
     >>> import cofire
     >>> planted = cofire.simulate_assembly(n_units=15, duration=400, seed=1)
     >>> recording = planted.recording
-    >>> found = cofire.replayed_assemblies(
+    >>> result = cofire.replayed_assemblies(
     ...     recording.spikes, **recording.epochs, nrem=recording.sleep_stages["nrem"]
     ... )
-    >>> found.replayed[0].unit_ids.tolist() == planted.group.tolist()
+    >>> result.replayed[0].unit_ids.tolist() == planted.group.tolist()
     True
     """
     widths, longest = durations(timescales, "timescales"), _seconds(max_lag, "max_lag")
@@ -122,7 +123,7 @@ def replayed_assemblies(
     spikes = as_spikes(spiketrains)
     require_times(spikes, "replayed_assemblies")
     given = {"tetrodes": tetrodes, "regions": regions, "cell_types": cell_types}
-    labels = {name: labels_of(own, name, len(spikes)) for name, own in given.items()}
+    labels = {name: labels_of(texts, name, len(spikes)) for name, texts in given.items()}
     epochs = three_epochs(spikes, pre, task, post)
     pieces, warnings = usable_pieces(epochs, nrem, origin=float(spikes.times.min(initial=np.inf)))
     if problem := disorder({name: epoch.support for name, epoch in epochs.items()}):
@@ -137,8 +138,9 @@ def replayed_assemblies(
             "The task holds more groups than were tested. The clearest were taken; raise "
             "max_candidates for more."
         )
-    n_groups = sum(len(group.members) >= min_size for group in candidates)
-    if scales[0].population_wide or any(2 * len(own.members) > len(spikes) for own in candidates):
+    sizes = [len(group.members) for group in candidates]
+    n_groups = sum(size >= min_size for size in sizes)
+    if scales[0].population_wide or 2 * max(sizes, default=0) > len(spikes):
         warnings.append(
             "Most units fire together in the task, so few are left to measure the population's "
             "state. The groups may be parts of one larger assembly, and their effects too small."
@@ -151,22 +153,22 @@ def replayed_assemblies(
     judged = [
         judge.assembly(
             group,
-            sleeps.test(own),
-            sleeps.planned_effect(own[0]),
+            sleeps.test(templates),
+            sleeps.planned_effect(templates[0]),
             factors[place],
             n_resamples,
             generator(seed, "assembly", place),
         )
-        for place, (group, own) in enumerate(zip(candidates, plan.of_candidates, strict=True))
+        for place, (group, templates) in enumerate(zip(candidates, plan.of_candidates, strict=True))
     ]
     explained = np.zeros_like(free)
     for group, assembly in zip(candidates, judged, strict=True):
-        if assembly.reason not in ("not_significant", "not_in_sleep", "unstable"):
+        if assembly.reason not in (Reason.NOT_SIGNIFICANT, Reason.NOT_IN_SLEEP, Reason.UNSTABLE):
             explained[np.ix_(group.members, group.members)] = True
     return ReplayedAssemblies(
         unit_ids=spikes.unit_ids,
-        intervals={name: own.merged() for name, own in pieces.items()},
-        assemblies=tuple(sorted(judged, key=lambda own: (not own.replayed, own.p_value))),
+        intervals={name: time.merged() for name, time in pieces.items()},
+        assemblies=tuple(sorted(judged, key=lambda group: (not group.replayed, group.p_value))),
         disorder=problem,
         population_wide=scales[0].population_wide,
         n_tests=n_tests,
@@ -174,6 +176,7 @@ def replayed_assemblies(
         detectable_effect=sleeps.detectable_effect(
             alpha / (1 / np.arange(1, n_groups + 2)).sum(), in_task
         ),
+        thresholds=thresholds.by_name(),
         warnings=tuple(warnings),
     )
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from cofire.measures.replayed_assemblies import reasons
+from cofire.measures.replayed_assemblies import reasons, thresholds
 from cofire.measures.replayed_assemblies.correlograms import Stream
 from cofire.measures.replayed_assemblies.plan import Plan
 from cofire.measures.replayed_assemblies.significance import (
@@ -30,8 +30,6 @@ from cofire.spikes.container import Spikes
 from cofire.spikes.events import SLEEPS
 from cofire.spikes.intervals import Intervals
 
-# Replay fades, so a sleep that is over twice this long is also tested on this first part.
-_EARLY_SLEEP = 1800.0
 _DECAY_PARTS, _LEAST_BLOCKS = 6, 6
 _OTHER_GROUPS = 100
 _TYPICAL_SIZE = 5
@@ -52,8 +50,8 @@ class Sleeps:
         self.plan, self.step, self._post = plan, step, pieces["post"]
         edges = {name: block_bounds(0, len(pieces[name])) for name in SLEEPS}
         self.periods = [slice(None)]
-        if self._post.duration > 2 * _EARLY_SLEEP:
-            cut = int(np.searchsorted(np.cumsum(self._post.durations), _EARLY_SLEEP))
+        if self._post.duration > 2 * thresholds.EARLY_SLEEP:
+            cut = int(np.searchsorted(np.cumsum(self._post.durations), thresholds.EARLY_SLEEP))
             early = block_bounds(0, cut)
             edges["post"] = np.union1d(early, block_bounds(cut, len(self._post)))
             self.periods.append(slice(len(early) - 1))
@@ -75,24 +73,24 @@ class Sleeps:
 
     def test(self, templates: list[Template]) -> Comparison:
         """The best of the templates and periods. The caller corrects for their number."""
-        found = []
+        comparisons = []
         for template in templates:
             sums = self._sums(template, every_spike=False)
-            found += [Comparison(template, *sums, period) for period in self.periods]
-        return min(found, key=lambda own: own.p_value)
+            comparisons += [Comparison(template, *sums, period) for period in self.periods]
+        return min(comparisons, key=lambda comparison: comparison.p_value)
 
     def diffuse_p_value(self, explained: BoolArray) -> float | None:
         """Among the task's clearest pairs, less those that are `explained`."""
         template = self.plan.diffuse
         kept = ~explained[np.ix_(self.plan.units, self.plan.units)][template.pairs]
-        if np.count_nonzero(kept) < 3:
+        if np.count_nonzero(kept) < thresholds.LEAST_DIFFUSE_PAIRS:
             return None
         pairs = (template.pairs[0][kept], template.pairs[1][kept])
-        found = self.test([replace(template, pairs=pairs)])
+        test = self.test([replace(template, pairs=pairs)])
         # Scattered pairs make no triplets, so none are asked of them.
-        if reasons.doubt_about_gain(found, reasons.drifting(found, self.rates), np.inf):
+        if reasons.doubt_about_gain(test, reasons.drifting(test, self.rates), np.inf):
             return 1.0
-        return min(1.0, found.p_value * len(self.periods))
+        return min(1.0, test.p_value * len(self.periods))
 
     def triplet_gain(self, test: Comparison) -> float:
         """The gain in the members' joint events, as triplets show them, in standard errors.
@@ -102,20 +100,16 @@ class Sleeps:
         template = test.template
         members = self._onsets.select(self._onsets.unit_ids[self.plan.units[template.members]])
         rates = (self.rates["pre"] + self.rates["post"])[template.members]
-        samples = []
+        lags, samples = template.steps.astype(float) * self.step, []
         for name, blocks in zip(SLEEPS, (slice(None), test.blocks), strict=True):
-            stream, lags = (
-                Stream.of(members, self._pieces[name]),
-                template.steps.astype(float) * self.step,
-            )
-            found = moments_by_block(stream, self._edges[name], lags, template.timescale, rates)
-            samples.append(beyond_modulation(found[blocks], template.timescale))
+            stream = Stream.of(members, self._pieces[name])
+            moments = moments_by_block(stream, self._edges[name], lags, template.timescale, rates)
+            samples.append(beyond_modulation(moments[blocks], template.timescale))
         pre, post = samples
         before, after = (sums.durations for sums in test.sums)
         error = jackknife(pre).error * np.sqrt(1 + before.sum() / after[test.blocks].sum())
-        return (
-            float((post[0] - pre[0]) / error) if error > 0 else np.inf if post[0] > pre[0] else 0.0
-        )
+        gain = post[0] - pre[0]
+        return float(gain / error) if error > 0 else np.inf if gain > 0 else 0.0
 
     def in_spikes(self, test: Comparison) -> Comparison:
         """The same comparison with every spike counted."""
@@ -134,7 +128,7 @@ class Sleeps:
         parts = [slice(start, stop) for start, stop in pairwise(cuts)]
         edges = self._post_edges[cuts]
         times = np.stack([self._post.starts[edges[:-1]], self._post.stops[edges[1:] - 1]])
-        return times, [measured.per_minute(leaving_out(measured.sums[1], own)) for own in parts]
+        return times, [measured.per_minute(leaving_out(measured.sums[1], part)) for part in parts]
 
     def other_effects(self, like: Comparison, rng: np.random.Generator) -> FloatArray:
         """The effects of random groups, from pairs that are in no candidate."""
@@ -166,12 +160,12 @@ class Sleeps:
         )
         if not len(weights):
             return None
-        noise = float(np.median([panel.gain_in(PEAK, own).error for own in weights]))
+        noise = float(np.median([panel.gain_in(PEAK, group).error for group in weights]))
         power, blocks = special.ndtri(0.8), len(panel.sums[1].durations)
         needed = power - special.stdtrit(blocks - 1, level / 2)
         # The gain a must be `needed` errors, and adds about a / 2 per second to their variance.
-        own = needed**2 / (4 * self._post.duration)
-        in_sleep = own + np.hypot(own, needed * noise)
+        from_events = needed**2 / (4 * self._post.duration)
+        in_sleep = from_events + np.hypot(from_events, needed * noise)
         # In the task, the search asks each member for about 3 SD with the other four.
         rate = float(np.median(task.counts.sum(0))) / task.pieces.duration
         in_task = _count_for(2.0 + power / 2, rate**2 * width * task.pieces.duration)

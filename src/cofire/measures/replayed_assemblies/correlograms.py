@@ -6,25 +6,24 @@ from itertools import pairwise
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.parallel import kernel, parallel_map
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.pooling import pooled_spikes
 
-# Rates are taken as constant for this many seconds, so slower changes make no correlation.
-PIECE = 10.0
-SHORTEST_PIECE = 1.0
 _COUNTS_PER_JOB = 2**20
 
 
 def cut_pieces(time: Intervals, origin: float) -> Intervals:
     """Cut at multiples of `PIECE` from `origin`, so that moving an epoch changes its ends alone."""
     rows: list[tuple[float, float]] = []
+    piece = thresholds.PIECE
     for start, stop in time.merged():
-        if stop - start >= SHORTEST_PIECE:
-            first, last = np.ceil((start - origin) / PIECE + 0.5), (stop - origin) / PIECE - 0.5
-            rows += pairwise([start, *(origin + PIECE * np.arange(first, last)), stop])
+        if stop - start >= thresholds.SHORTEST_PIECE:
+            first, last = np.ceil((start - origin) / piece + 0.5), (stop - origin) / piece - 0.5
+            rows += pairwise([start, *(origin + piece * np.arange(first, last)), stop])
     return Intervals(rows)
 
 
@@ -75,16 +74,16 @@ class Stream:
         times, units = self.times[bounds[0] : bounds[-1]], self.units[bounds[0] : bounds[-1]]
         ends = np.repeat(bounds[1:] - bounds[0], np.diff(bounds))
         rows = np.repeat(np.arange(len(edges) - 1), np.diff(self.bounds[edges])) * n_units + units
-        found = np.zeros(((len(edges) - 1) * n_units, n_units, n_lags), dtype=np.float32)
+        counts = np.zeros(((len(edges) - 1) * n_units, n_units, n_lags), dtype=np.float32)
         # Row by row, the counts that are written stay in the processor's cache.
-        order = np.argsort(rows.astype(np.min_scalar_type(len(found))), kind="stable")
+        order = np.argsort(rows.astype(np.min_scalar_type(len(counts))), kind="stable")
         rows_per_job = max(_COUNTS_PER_JOB // (n_units * n_lags), 1)
-        cuts = np.searchsorted(rows[order], np.arange(rows_per_job, len(found), rows_per_job))
+        cuts = np.searchsorted(rows[order], np.arange(rows_per_job, len(counts), rows_per_job))
         parallel_map(
-            lambda own: _count_followers(times, units, rows, ends, own, step, found),
+            lambda leaders: _count_followers(times, units, rows, ends, leaders, step, counts),
             np.split(order, cuts),
         )
-        return found.reshape(-1, n_units, n_units, n_lags)
+        return counts.reshape(-1, n_units, n_units, n_lags)
 
     def chance(self, pieces: slice = slice(None)) -> FloatArray:
         """Two matrices c: chance gives a pair ``c[0] - c[1] * |lag|`` counts per second of lag."""
@@ -104,11 +103,11 @@ def _count_followers(
     ends: IntArray,
     leaders: IntArray,
     step: float,
-    found: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
-    n_lags, per_second = found.shape[2], 1 / step
+    n_lags, per_second = counts.shape[2], 1 / step
     for leader in leaders:
-        row, start = found[rows[leader]], times[leader]
+        row, start = counts[rows[leader]], times[leader]
         for follower in range(leader + 1, ends[leader]):
             lag = int((times[follower] - start) * per_second)
             if lag >= n_lags:

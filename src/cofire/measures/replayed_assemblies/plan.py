@@ -1,9 +1,11 @@
 """What is looked for in the sleeps. All of it is fixed by the task, before a sleep is read."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.pair_scores import PairScores
 from cofire.measures.replayed_assemblies.search import Candidate
 from cofire.measures.replayed_assemblies.sleep import Template
@@ -13,8 +15,7 @@ from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 _MOST_TESTED_MEMBERS = 20
 _MOST_REFERENCE_UNITS = 60
 _MOST_OTHER_UNITS = 16
-_DIFFUSE_SHARE, _MOST_DIFFUSE_PAIRS = 0.1, 300
-_DIFFUSE_TIMESCALE = 0.04
+_MOST_DIFFUSE_PAIRS = 300
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,11 @@ class Plan:
             for group, members in zip(candidates, tested, strict=True)
         ]
         panel = _spread(np.searchsorted(units, spread), _MOST_OTHER_UNITS)
-        widths = {timescales[0], *(own.timescale for found in of_candidates for own in found)}
+        widths = {timescales[0], *(template.timescale for template in chain(*of_candidates))}
         others = {
             width: replace(Template.of(panel, width), flanks=False) for width in sorted(widths)
         }
-        scores = scales[np.argmin(np.abs(np.log(timescales / _DIFFUSE_TIMESCALE)))]
+        scores = scales[np.argmin(np.abs(np.log(timescales / thresholds.DIFFUSE_TIMESCALE)))]
         return cls(units, reference, of_candidates, others, _clearest_pairs(scores, units))
 
     def corrections(self, n_periods: int, n_groups: int) -> tuple[int, FloatArray]:
@@ -58,14 +59,13 @@ class Plan:
         This is Bonferroni's correction, with the error rate shared in proportion to one over the
         rank in the task, so that many faint candidates cost the clearest one little.
         """
-        tests = n_periods * np.array([len(own) for own in self.of_candidates], dtype=np.int64)
+        tests = n_periods * np.array([len(tried) for tried in self.of_candidates], dtype=np.int64)
         ranks = np.arange(1, len(tests) + 1)
         return int(tests[:n_groups].sum()), tests * ranks * max((1 / ranks[:n_groups]).sum(), 1.0)
 
     @property
     def templates(self) -> list[Template]:
-        own = [template for found in self.of_candidates for template in found]
-        return [*own, *self.others.values(), self.diffuse]
+        return [*chain(*self.of_candidates), *self.others.values(), self.diffuse]
 
 
 def _spread(items: IntArray, most: int) -> IntArray:
@@ -76,16 +76,16 @@ def _templates(
     group: Candidate, members: IntArray, timescales: FloatArray, step: float
 ) -> list[Template]:
     lags, width = group.lags[: len(members)], group.scores.timescale
-    found = [Template.of(members, width, np.rint(lags / step).astype(np.int64))]
+    templates = [Template.of(members, width, np.rint(lags / step).astype(np.int64))]
     if np.ptp(lags) >= width:
         nearest = np.argmin(np.abs(timescales - max(np.ptp(lags) / 2, width)))
-        found.append(Template.of(members, float(timescales[nearest])))
-    return found
+        templates.append(Template.of(members, float(timescales[nearest])))
+    return templates
 
 
 def _clearest_pairs(scores: PairScores, units: IntArray) -> Template:
     first, second = np.triu_indices(len(units), 1)
-    n_pairs = min(int(np.ceil(_DIFFUSE_SHARE * len(first))), _MOST_DIFFUSE_PAIRS)
+    n_pairs = min(int(np.ceil(thresholds.DIFFUSE_SHARE * len(first))), _MOST_DIFFUSE_PAIRS)
     best = np.argsort(-scores.z[units[first], units[second], 0], kind="stable")[:n_pairs]
     everyone = np.arange(len(units))
     return Template(everyone, 0 * everyone, scores.timescale, (first[best], second[best]))

@@ -7,13 +7,11 @@ down states, near zero for a rhythm, and large for brief joint events.
 
 import numpy as np
 
+from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.correlograms import Stream
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.parallel import kernel
 
-# An event raises its cells' rates by more than this factor, or in wide windows by more than this
-# many seconds' worth of spikes.
-_LEAST_EXCURSION, _LEAST_SECONDS = 1.5, 0.05
 _TINY = 1e-12
 
 
@@ -33,7 +31,8 @@ def beyond_modulation(by_block: FloatArray, timescale: float) -> FloatArray:
     """How far triplets exceed what a modulation gives; then the same without each block."""
     sums = by_block.sum(0) - np.vstack([np.zeros(4), by_block])
     second, third = (sums[:, :2] / (sums[:, 2:] + _TINY)).T
-    return third - min(_LEAST_EXCURSION, _LEAST_SECONDS / timescale) * second
+    excursion = min(thresholds.LEAST_EXCURSION, thresholds.LEAST_EXCURSION_SECONDS / timescale)
+    return third - excursion * second
 
 
 @kernel
@@ -57,7 +56,7 @@ def _moments(
     weights: FloatArray,
 ) -> FloatArray:
     """Windows of 1.5 time scales, a third of their width apart, which wrap around each piece."""
-    found = np.zeros((len(starts), 4))
+    moments = np.zeros((len(starts), 4))
     for piece in range(len(starts)):
         n_steps = max(int(2 * durations[piece] / timescale), 3)
         counts = np.zeros((n_steps, len(weights)))
@@ -71,8 +70,8 @@ def _moments(
         counts -= means
         for window in range(n_steps):
             pairs, triplets = _symmetric_sums(counts[window])
-            found[piece, 0] += pairs
-            found[piece, 1] += triplets
+            moments[piece, 0] += pairs
+            moments[piece, 1] += triplets
         pairs, triplets = _symmetric_sums(means)
-        found[piece, 2], found[piece, 3] = n_steps * pairs, n_steps * triplets
-    return found
+        moments[piece, 2], moments[piece, 3] = n_steps * pairs, n_steps * triplets
+    return moments
