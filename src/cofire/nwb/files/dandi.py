@@ -20,10 +20,10 @@ def nwb_assets(link: DandiLink) -> tuple[list[DandiLink], list[str]]:
     with _understood(link):
         link = _with_version(link)
         paths = sorted(asset["path"] for asset in _assets(link))
-    found = [path for path in paths if path.lower().endswith(NWB_ENDINGS)]
-    if not found:
+    nwb_paths = [path for path in paths if path.lower().endswith(NWB_ENDINGS)]
+    if not nwb_paths:
         raise InputError(f"{link}: holds no NWB file. Check the id, the version and the path.")
-    return [replace(link, path=path) for path in found], sorted({*paths} - {*found})
+    return [replace(link, path=path) for path in nwb_paths], sorted({*paths} - {*nwb_paths})
 
 
 def asset_address(link: DandiLink) -> str:

@@ -66,31 +66,31 @@ def is_link(text: str) -> bool:
 
 def dandi_link(text: str) -> DandiLink | None:
     """The meaning of a ``dandi://`` link, a dandiset's id, or the address of its page."""
-    if found := _IDENTIFIER.fullmatch(text):
-        return DandiLink("dandi", found["id"], found["version"])
+    if match := _IDENTIFIER.fullmatch(text):
+        return DandiLink("dandi", match["id"], match["version"])
     if text.lower().startswith("dandi://"):
-        if not (found := _LINK.fullmatch(text)):
+        if not (match := _LINK.fullmatch(text)):
             raise InputError(
                 f"{text}: is not a DANDI link. Write dandi://dandi/ID/PATH, with the dandiset's "
                 "six digits as ID, or ID@VERSION."
             )
-        if (archive := found["archive"].lower()) not in _ARCHIVES:
+        if (archive := match["archive"].lower()) not in _ARCHIVES:
             raise InputError(f"{text}: names no known archive. {suggest(archive, _ARCHIVES)}")
-        return DandiLink(archive, found["id"], found["version"], unquote(found["path"] or ""))
+        return DandiLink(archive, match["id"], match["version"], unquote(match["path"] or ""))
     parts = split_url(text)
     for archive, (site, _) in _ARCHIVES.items():
         api = urlsplit(_api(archive))
-        found = _PAGE.fullmatch(parts.path.removeprefix(api.path))
-        if found and parts.netloc.lower() in (site, api.netloc):
+        match = _PAGE.fullmatch(parts.path.removeprefix(api.path))
+        if match and parts.netloc.lower() in (site, api.netloc):
             query = dict(parse_qsl(parts.query))
             path = query.get("location") or query.get("path") or query.get("glob") or ""
-            return DandiLink(archive, found["id"], found["version"], path)
+            return DandiLink(archive, match["id"], match["version"], path)
     return None
 
 
 def asset_id(url: str) -> str | None:
-    found = _ASSET.fullmatch(urlsplit(url).path)
-    return found["id"] if found else None
+    match = _ASSET.fullmatch(urlsplit(url).path)
+    return match["id"] if match else None
 
 
 def http_address(url: str) -> str:
@@ -105,8 +105,8 @@ def http_address(url: str) -> str:
         if "." in bucket:  # Amazon's certificate does not cover such a name as a host
             return f"https://s3.amazonaws.com/{bucket}/{quote(key)}"
         return f"https://{bucket}.s3.amazonaws.com/{quote(key)}"
-    if (found := _ASSET.fullmatch(parts.path)) and key_variable(url):
-        return parts._replace(path=f"{found['asset']}/download/").geturl()
+    if (match := _ASSET.fullmatch(parts.path)) and key_variable(url):
+        return parts._replace(path=f"{match['asset']}/download/").geturl()
     return url
 
 

@@ -155,16 +155,16 @@ class StoredNode(Node):
         return self.content.attrs.get(name, default)
 
     def dataset(self, name: str) -> Any:
-        found = self._get(name)
-        return found if hasattr(found, "shape") else None
+        member = self._get(name)
+        return member if hasattr(member, "shape") else None
 
     def dataset_attribute(self, dataset: str, name: str, default: Any = None) -> Any:
-        found = self.dataset(dataset)
-        return default if found is None else found.attrs.get(name, default)
+        member = self.dataset(dataset)
+        return default if member is None else member.attrs.get(name, default)
 
     def group(self, name: str) -> Node | None:
-        found = self._get(name)
-        return StoredNode(found, self._below(name)) if hasattr(found, "keys") else None
+        member = self._get(name)
+        return StoredNode(member, self._below(name)) if hasattr(member, "keys") else None
 
     def groups(self) -> Iterator[Node]:
         return filter(None, map(self.group, self.content))
@@ -187,13 +187,13 @@ class StoredNode(Node):
         if self._is_stream and self.external_file(name):
             return None
         try:
-            found = self.content[name]
+            member = self.content[name]
         except KeyError as error:
             # h5py says the same of an absent object, a link to an absent file and a damaged object.
             if self._is_hard_link(name):
                 raise OSError(f"{self._below(name)}: {error}") from None
             return None
-        return _without_pickle(found) if hasattr(found, "compressor") else found
+        return _without_pickle(member) if hasattr(member, "compressor") else member
 
     def _is_hard_link(self, name: str) -> bool:
         import h5py
@@ -226,33 +226,33 @@ class MemoryNode(Node):
     """A container of pynwb, or one of an NWBFile's dicts of containers."""
 
     def attribute(self, name: str, default: Any = None) -> Any:
-        found = getattr(self.content, name, None)
-        return default if found is None else found
+        stated = getattr(self.content, name, None)
+        return default if stated is None else stated
 
     def dataset(self, name: str) -> Any:
-        found: Any = self.content
-        if hasattr(found, "colnames"):
-            found = self._children.get(name)
+        member: Any = self.content
+        if hasattr(member, "colnames"):
+            member = self._children.get(name)
         else:
             for step in name.removeprefix("general/").split("/"):
-                found = getattr(found, step, None)
-        while type(found).__module__.startswith(("hdmf", "pynwb")) and hasattr(found, "data"):
-            found = found.data  # a column, or a wrapper that asks for compression
-        return found
+                member = getattr(member, step, None)
+        while type(member).__module__.startswith(("hdmf", "pynwb")) and hasattr(member, "data"):
+            member = member.data  # a column, or a wrapper that asks for compression
+        return member
 
     def dataset_attribute(self, dataset: str, name: str, default: Any = None) -> Any:
         column = self._children.get(dataset) if self.columns else None
-        found = getattr(column, name, None)
-        return self.attribute(name, default) if found is None else found
+        stated = getattr(column, name, None)
+        return self.attribute(name, default) if stated is None else stated
 
     def group(self, name: str) -> Node | None:
         first, _, rest = name.partition("/")
         if rest:
             parent = self.group(first)
             return parent and parent.group(rest)
-        found = self._children.get(name)
-        is_group = isinstance(found, dict) or hasattr(found, "set_modified")
-        return MemoryNode(found, self._below(name)) if is_group else None
+        member = self._children.get(name)
+        is_group = isinstance(member, dict) or hasattr(member, "set_modified")
+        return MemoryNode(member, self._below(name)) if is_group else None
 
     def groups(self) -> Iterator[Node]:
         return filter(None, map(self.group, sorted(self._children)))
@@ -265,8 +265,8 @@ class MemoryNode(Node):
         if self.path:
             return {child.name: child for child in content.children}
         top = {name: getattr(content, name, None) for name in _SEARCHED}
-        own = {name: getattr(content, name) for name in ("epochs", "trials", "invalid_times")}
-        top["intervals"] = {**content.intervals, **{k: v for k, v in own.items() if v is not None}}
+        core = {name: getattr(content, name) for name in ("epochs", "trials", "invalid_times")}
+        top["intervals"] = {**content.intervals, **{k: v for k, v in core.items() if v is not None}}
         return top | {"stimulus": {"presentation": dict(content.stimulus)}}
 
 
@@ -295,9 +295,9 @@ def contents(root: Node, broken: dict[str, str] | None = None) -> list[Node]:
             for child in node.groups():
                 yield from search(child, depth + 1)
 
-    found = [node for name in _SEARCHED if (top := root.group(name)) for node in search(top, 0)]
+    nodes = [node for name in _SEARCHED if (top := root.group(name)) for node in search(top, 0)]
     stimuli = search(top, 0) if (top := root.group(_STIMULI)) else ()
-    return found + [node for node in stimuli if _STIMULUS_EVENTS.search(node.type)]
+    return nodes + [node for node in stimuli if _STIMULUS_EVENTS.search(node.type)]
 
 
 def is_series(node: Node) -> bool:

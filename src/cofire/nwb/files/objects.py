@@ -18,7 +18,7 @@ from ndx_cofire.cached import NAMESPACE, SPEC_VERSION, cached_documents
 from ndx_cofire.compression import GZIP
 
 _TEXT = h5py.string_dtype()
-_STORED_TEXT, _HELD_TEXT = (h5py.h5t.py_create(_TEXT, logical=own) for own in (True, False))
+_STORED_TEXT, _HELD_TEXT = (h5py.h5t.py_create(_TEXT, logical=flag) for flag in (True, False))
 _SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
 _COMPRESS_FROM = 8192  # bytes; below this the chunk index outweighs the gain
 _CHUNK_BYTES = 1 << 20

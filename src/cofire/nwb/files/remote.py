@@ -73,13 +73,13 @@ class RemoteFile(io.RawIOBase):
 
     def _accept(self, response: Response, start: int) -> None:
         require_success(response, self._label)
-        found = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
-        if response.status_code != 206 or not found or int(found[1]) != start:
+        span = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
+        if response.status_code != 206 or not span or int(span[1]) != start:
             raise InputError(
                 f"{self._label}: the server does not answer range requests. "
                 "Download the file, and give its path."
             )
-        stated = int(found[2]), response.headers.get("ETag", "")
+        stated = int(span[2]), response.headers.get("ETag", "")
         if self.size and (self.size, self.etag) != stated:
             raise InputError(f"{self._label}: changed while it was being read. Try again.")
         self.size, self.etag = stated

@@ -40,8 +40,8 @@ class _Folder:
         from zarr.core.buffer import default_buffer_prototype
         from zarr.core.sync import sync
 
-        found = sync(self.store.get(key, default_buffer_prototype()))
-        return None if found is None else bytes(found.to_bytes())
+        buffer = sync(self.store.get(key, default_buffer_prototype()))
+        return None if buffer is None else bytes(buffer.to_bytes())
 
     def _document(self, path: str, name: str) -> Description | None:
         key = f"{path}/{name}".lstrip("/")
@@ -58,13 +58,13 @@ class _Folder:
         root = self._document("", "zarr.json") or {}
         if not (new := root.get("consolidated_metadata")):
             raise ValueError("it has no consolidated metadata")
-        return {"zarr.json": root} | {f"{k}/zarr.json": own for k, own in new["metadata"].items()}
+        return {"zarr.json": root} | {f"{k}/zarr.json": node for k, node in new["metadata"].items()}
 
     def description(self, path: str) -> Description | None:
-        if found := self._document(path, "zarr.json"):
-            return found
-        found = self._document(path, ".zarray") or self._document(path, ".zgroup")
-        return found and found | {"attributes": self._document(path, ".zattrs") or {}}
+        if document := self._document(path, "zarr.json"):
+            return document
+        document = self._document(path, ".zarray") or self._document(path, ".zgroup")
+        return document and document | {"attributes": self._document(path, ".zattrs") or {}}
 
     def members(self, path: str) -> list[str]:
         if self._known is None:
@@ -94,10 +94,10 @@ class Group:
 
     def __getitem__(self, name: str) -> "Group | Array":
         path = (name if name.startswith("/") else f"{self._path}/{name}").strip("/")
-        found = None if ".." in path.split("/") else self._folder.description(path)
-        if found is None or not _is_safe(found):
+        description = None if ".." in path.split("/") else self._folder.description(path)
+        if description is None or not _is_safe(description):
             raise KeyError(name)
-        return (Array if "shape" in found else Group)(self._folder, path, found)
+        return (Array if "shape" in description else Group)(self._folder, path, description)
 
 
 def _codecs(description: Description) -> list[Description]:
@@ -126,8 +126,8 @@ class Array:
 
     @property
     def dtype(self) -> np.dtype:
-        own: np.dtype = self._values.dtype
-        return np.dtype(object) if own.kind == "T" else own
+        stored: np.dtype = self._values.dtype
+        return np.dtype(object) if stored.kind == "T" else stored
 
     @property
     def chunks(self) -> tuple[int, ...] | None:

@@ -48,14 +48,14 @@ def codes_text(codes: StageCodes) -> str:
 
 def code_columns(table: Node) -> dict[str, dict[str, BoolArray]]:
     """For each column with few distinct values, the rows that carry each."""
-    found = {}
+    by_column = {}
     for column in table.columns:
         labels = None if _NOT_CODES.search(column) else table.labels(column)
         codes = [set(map(code_text, row)) for row in labels or ()]
         if 0 < len(distinct := set().union(*codes)) <= _MOST_CODES:
             ordered = sorted(distinct, key=lambda code: (len(code), code))
-            found[column] = {code: np.array([code in row for row in codes]) for code in ordered}
-    return found
+            by_column[column] = {code: np.array([code in row for row in codes]) for code in ordered}
+    return by_column
 
 
 def stated_meanings(table: Node, column: str) -> Mapping[str, str]:

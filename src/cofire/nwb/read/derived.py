@@ -146,9 +146,9 @@ def _mark(label: str) -> tuple[str, str | None]:
     marks = list(_MARK.finditer(spaced))
     if not marks:
         return label, None
-    found = max(marks, key=lambda mark: len(mark[0]))  # "on" may be a mere preposition
-    rest = f"{spaced[: found.start()]} {spaced[found.end() :]}"
-    return " ".join(rest.split()).strip("-:. "), found.lastgroup
+    longest = max(marks, key=lambda mark: len(mark[0]))  # "on" may be a mere preposition
+    rest = f"{spaced[: longest.start()]} {spaced[longest.end() :]}"
+    return " ".join(rest.split()).strip("-:. "), longest.lastgroup
 
 
 def _paired(times: FloatArray, labels: np.ndarray, remarks: list[str]) -> tuple[np.ndarray, ...]:

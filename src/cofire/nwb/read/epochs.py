@@ -38,12 +38,12 @@ def with_epochs(
     """
     notes: list[str] = []
     periods = Periods(timed, notes)
-    named = {key: periods.given(key, own) for key, own in given.items() if own is not None}
+    named = {key: periods.given(key, flag) for key, flag in given.items() if flag is not None}
     windows = {
-        key: own for key in WINDOWS if (own := named.get(key) or _window(periods, key, notes))
+        key: period for key in WINDOWS if (period := named.get(key) or _window(periods, key, notes))
     }
-    stated = {key: own for key in EPOCHS if (own := periods.tagged(EPOCHS_TABLE, key))}
-    asked = {key: own for key, own in stated.items() if _was_given(own)}
+    stated = {key: period for key in EPOCHS if (period := periods.tagged(EPOCHS_TABLE, key))}
+    asked = {key: period for key, period in stated.items() if _was_given(period)}
     asked |= {key: named[key] for key in EPOCHS if key in named}
     rows = epoch_rows(timed, nodes, notes)
     evidence = Evidence.of(recording)
@@ -58,7 +58,7 @@ def with_epochs(
     _check_reach({**epochs, **windows, **named}, named, recording, notes)
     notes[:0] = _disorder(epochs)
     origins = {"epochs": _origin(epochs), "windows": _origin(windows)}
-    table = next((own for own in timed if own.path == EPOCHS_TABLE), None)
+    table = next((node for node in timed if node.path == EPOCHS_TABLE), None)
     if table and f"{EPOCHS_TABLE}:" in origins["epochs"]:
         origins["epochs"] = provenance(table, origins["epochs"])
     kept = [text for text in recording.warnings if text not in recording.day.notes]
@@ -85,9 +85,11 @@ def _find(
     `unasked` is the day as it is without flags.
     """
     woke = any(segment.kind >= Kind.TEST for segment in unasked)
-    stated = {key: own for key, own in stated.items() if _is_credible(key, stated, evidence, woke)}
+    stated = {
+        key: period for key, period in stated.items() if _is_credible(key, stated, evidence, woke)
+    }
     known = {**stated, **asked}
-    pieces = {key: _pieces(key, own, unasked, known) for key, own in known.items()}
+    pieces = {key: _pieces(key, period, unasked, known) for key, period in known.items()}
     if len(known) == len(EPOCHS) and len(pieces[names.TASK]) == 1:
         taken = union(period.time for period in known.values())
         rivals = [
@@ -224,7 +226,7 @@ def _without_task(
         if len(candidates) > MOST_CANDIDATES:
             options.append(f"and {len(candidates) - MOST_CANDIDATES} more")
         listing = f" The candidates are: {' | '.join(options)}" if options else ""
-        strange = [repr(own) for own in unknown if epoch_hint(own) == EpochMeaning()]
+        strange = [repr(label) for label in unknown if epoch_hint(label) == EpochMeaning()]
         lead = f"{_not_understood(strange)} " if strange else ""
         notes.append(f"{lead}No task and sleeps were chosen, since {doubts}.{listing}")
         return Day((), candidates, _IN_DOUBT)
@@ -254,23 +256,25 @@ def _without_task(
 
 
 def _window(periods: Periods, name: str, notes: list[str]) -> Period | None:
-    if own := periods.tagged(f"intervals/{names.WINDOWS}", name):
-        return own
-    found = [own.period(notes) for own in periods.labelled if own.label == name]
-    distinct = {period.time: period for period in reversed(found) if period.time}
+    if tagged := periods.tagged(f"intervals/{names.WINDOWS}", name):
+        return tagged
+    candidates = [entry.period(notes) for entry in periods.labelled if entry.label == name]
+    distinct = {period.time: period for period in reversed(candidates) if period.time}
     if len(distinct) > 1:
         notes.append(
             f"Several intervals could be {name}, so none was chosen: "
-            f"{listed([period.place for period in found])}. Name one with --{name}."
+            f"{listed([period.place for period in candidates])}. Name one with --{name}."
         )
     return next(iter(distinct.values())) if len(distinct) == 1 else None
 
 
-def _origin(found: Mapping[str, Period]) -> str:
-    table = next((period.table for period in found.values()), None)
-    if table and all(own.place == f"{table.path}:tags={key}" for key, own in found.items()):
+def _origin(periods: Mapping[str, Period]) -> str:
+    table = next((period.table for period in periods.values()), None)
+    if table and all(period.place == f"{table.path}:tags={key}" for key, period in periods.items()):
         return provenance(table)
-    return "; ".join(f"{key}: {found[key].place}" for key in (*EPOCHS, *WINDOWS) if key in found)
+    return "; ".join(
+        f"{key}: {periods[key].place}" for key in (*EPOCHS, *WINDOWS) if key in periods
+    )
 
 
 def _disorder(epochs: Mapping[str, Period]) -> list[str]:

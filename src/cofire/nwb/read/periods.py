@@ -60,8 +60,8 @@ class Periods:
         return _labelled([t for t in self._tables if is_epoch_table(t) or t.name == names.WINDOWS])
 
     def tagged(self, path: str, tag: str) -> Period | None:
-        found = (own for own in self.labelled if own.selector == f"{path}:tags={tag}")
-        period = next((own.period(self._notes) for own in found), None)
+        matches = (entry for entry in self.labelled if entry.selector == f"{path}:tags={tag}")
+        period = next((entry.period(self._notes) for entry in matches), None)
         return period if period and period.time else None
 
     def given(self, name: str, selector: Any) -> Period:
@@ -91,23 +91,23 @@ class Periods:
             time = intervals_of(table, matching_rows(table, condition, option), self._notes)
             return Period(time, f"{table.path}:{condition}", table)
         others = [table for table in self._tables if "trial" not in table.name.lower()]
-        labels = [own for own in _labelled(others) if not sleep_stage(own.label)]
+        labels = [entry for entry in _labelled(others) if not sleep_stage(entry.label)]
         if period := self._by_label(selector, labels, option):
             return period
-        known = [own.label for own in self.labelled] + [table.name for table in self._tables]
+        known = [entry.label for entry in self.labelled] + [table.name for table in self._tables]
         raise InputError(
             f"{option}: {selector!r} is not an epoch tag, an interval table, TABLE:COLUMN=VALUE "
             f"or START:STOP in seconds. {suggest(selector, known[:40])}"
         )
 
     def _by_label(self, label: str, among: Sequence[Labelled], option: str) -> Period | None:
-        found = [own for own in among if own.label == label]
-        found = found or [own for own in among if _plain(own.label) == _plain(label)]
-        found = [own for own in found if own.table.path == EPOCHS_TABLE] or found
-        if len({(own.table.path, np.asarray(own.rows).tobytes()) for own in found}) > 1:
-            choices = " or ".join(shell.quote(own.selector) for own in found)
+        matches = [entry for entry in among if entry.label == label]
+        matches = matches or [entry for entry in among if _plain(entry.label) == _plain(label)]
+        matches = [entry for entry in matches if entry.table.path == EPOCHS_TABLE] or matches
+        if len({(entry.table.path, np.asarray(entry.rows).tobytes()) for entry in matches}) > 1:
+            choices = " or ".join(shell.quote(entry.selector) for entry in matches)
             raise InputError(f"{option} {label} is ambiguous. Write {choices}.")
-        return found[0].period(self._notes) if found else None
+        return matches[0].period(self._notes) if matches else None
 
 
 def _plain(label: str) -> str:

@@ -55,7 +55,7 @@ class _Track:
 
     @property
     def marker(self) -> str:
-        return " ".join(found[0] for found in _MARKER.findall(_spoken(self.nodes[0].name)))
+        return " ".join(match[0] for match in _MARKER.findall(_spoken(self.nodes[0].name)))
 
     @cached_property
     def points(self) -> tuple[FloatArray, FloatArray]:
@@ -101,17 +101,17 @@ def read_position(
         if not tracks:
             raise InputError(f"{flag} {name}: holds no timed position. Name another series.")
         return _joined(tracks, flag, notes, required=True)
-    found = _along_track(series, notes) if linear else _in_plane(series)
-    own = LINEAR_SERIES if linear else names.POSITION_SERIES
+    groups = _along_track(series, notes) if linear else _in_plane(series)
+    usual_name = LINEAR_SERIES if linear else names.POSITION_SERIES
     tiers = (
-        [group for group in found if group[0].name == own],
-        [group for group in found if not group[0].path.startswith("acquisition/")],
-        found,
+        [group for group in groups if group[0].name == usual_name],
+        [group for group in groups if not group[0].path.startswith("acquisition/")],
+        groups,
     )
     for tier in tiers:
         if tracks := _tracks(tier, linear, notes):
             course, paths = _joined(tracks, flag, notes, required=False)
-            unused = [group[0].path for group in found if group[0].path not in paths.split(", ")]
+            unused = [group[0].path for group in groups if group[0].path not in paths.split(", ")]
             if course is not None and unused:
                 notes.append(
                     f"The {'linear ' * linear}position is taken from {listed(paths.split(', '), 3)}"
@@ -189,15 +189,15 @@ def _axes_apart(path: str) -> tuple[str, ...]:
 
 def _along_track(series: Sequence[Node], notes: list[str]) -> list[tuple[Node, ...]]:
     single = [node for node in series if _width(node) == 1 and _may_be_position(node)]
-    found = [node for node in single if _says_along_track(node)]
+    linear = [node for node in single if _says_along_track(node)]
     axes = [node for pair in _planar(single) for node in pair]
     doubtful = [node.path for node in single if node.type == "SpatialSeries" and node not in axes]
-    if doubtful and not found:
+    if doubtful and not linear:
         notes.append(
             f"Not used, as the name does not say what the one column holds: {listed(doubtful, 3)}. "
             "If it is the position along the track, name it with --linear-position."
         )
-    return [(node,) for node in found]
+    return [(node,) for node in linear]
 
 
 def _says_along_track(node: Node) -> bool:
@@ -213,17 +213,17 @@ def _says_along_track(node: Node) -> bool:
 def _named(series: Sequence[Node], name: str, flag: str, linear: bool) -> list[tuple[Node, ...]]:
     chosen: list[Node] = []
     for part in (part.strip().strip("/") for part in name.split(",")):
-        found = (
+        matches = (
             [node for node in series if part == node.path]
             or [node for node in series if fnmatchcase(f"/{node.path}", f"*/{part}")]
             or [node for node in series if fnmatchcase(f"/{node.path}", f"*/{part}/*")]
         )
-        if not found:
+        if not matches:
             valid = [node.path if "/" in part else node.name for node in series]
             raise InputError(f"{flag}: there is no series {part!r}. {suggest(part, valid[:40])}")
-        if len(found) > 1:
-            found = [node for node in found if _may_be_position(node)] or found
-        chosen += [node for node in found if node not in chosen]
+        if len(matches) > 1:
+            matches = [node for node in matches if _may_be_position(node)] or matches
+        chosen += [node for node in matches if node not in chosen]
     single = [node for node in chosen if _width(node) == 1]
     if linear and single:
         return [(node,) for node in single]
@@ -331,9 +331,9 @@ def _joined(
     times, values, end = [], [], -np.inf
     for track in kept:
         course, tracked = track.course, track.points[0]
-        own = (course.times > end) & (course.times >= tracked[0]) & (course.times <= tracked[-1])
-        times.append(course.times[own])
-        values.append(course.values[own])
+        fresh = (course.times > end) & (course.times >= tracked[0]) & (course.times <= tracked[-1])
+        times.append(course.times[fresh])
+        values.append(course.values[fresh])
         end = max(end, tracked[-1])
     joined = TimeCourse(np.concatenate(times), np.concatenate(values))
     return joined, ", ".join(track.path for track in kept)

@@ -23,12 +23,12 @@ Labels = Sequence[tuple[Any, ...]]
 def find_table(name: str, tables: Sequence[Node], option: str) -> Node | None:
     """The table with this path or name, if there is one."""
     path = name.strip("/")
-    found = [table for table in tables if table.path == path]
-    found = found or [table for table in tables if f"/{table.path}".endswith(f"/{path}")]
-    if len(found) > 1:
-        paths = ", ".join(table.path for table in found)
+    matches = [table for table in tables if table.path == path]
+    matches = matches or [table for table in tables if f"/{table.path}".endswith(f"/{path}")]
+    if len(matches) > 1:
+        paths = ", ".join(table.path for table in matches)
         raise InputError(f"{option} {name} could mean any of {paths}. Give the whole path.")
-    return found[0] if found else None
+    return matches[0] if matches else None
 
 
 def require_table(name: str, tables: Sequence[Node], option: str) -> Node:
@@ -88,16 +88,16 @@ class Condition:
         # A label may itself hold a comma.
         values = [self.wanted] if having(self.wanted).any() else self.wanted.split(",")
         masks = {value.strip(): having(value.strip()) for value in values}
-        found = np.any(list(masks.values()), axis=0)
+        matching = np.any(list(masks.values()), axis=0)
         absent = [value for value, mask in masks.items() if not mask.any()]
         present = list(dict.fromkeys(str(value) for row in labels for value in row))[:30]
-        for value in absent if found.any() or self.relation == "!=" else ():
+        for value in absent if matching.any() or self.relation == "!=" else ():
             notes.append(
                 f"{self.option} {self}: no row of {table} has {self.column}={value}. "
                 f"{suggest(value, present)}"
             )
         hint = suggest(absent[0], present) if absent else "Leave out fewer values."
-        return found if self.relation == "=" else ~found, hint
+        return matching if self.relation == "=" else ~matching, hint
 
     def _compared(self, labels: Labels) -> tuple[BoolArray, str]:
         numbers = [_number(row[0]) if len(row) == 1 else None for row in labels]

@@ -109,7 +109,7 @@ def as_lfp(root: Node, node: Node) -> Lfp:
     data = _samples(node)
     n_channels = data.shape[1] if len(data.shape) == 2 else 1
     texts = [_channel_texts(root, node, n_channels, column) for column in _CHANNEL_NAMES]
-    labels = ["\n".join(own) for own in zip(*texts, strict=True)]
+    labels = ["\n".join(cells) for cells in zip(*texts, strict=True)]
     return Lfp(node.path, data, _clock(node, data.shape[0]), texts[0], labels)
 
 
@@ -146,15 +146,15 @@ def _samples(node: Node) -> Any:
 
 
 def named_series(series: Sequence[Node], name: str, flag: str) -> Node:
-    found = [node for node in series if name.strip("/") in (node.path, node.name)]
-    if len(found) > 1:
-        raise InputError(f"{flag} {name} is ambiguous. Write {' or '.join(n.path for n in found)}.")
-    if not found:
+    named = [node for node in series if name.strip("/") in (node.path, node.name)]
+    if len(named) > 1:
+        raise InputError(f"{flag} {name} is ambiguous. Write {' or '.join(n.path for n in named)}.")
+    if not named:
         hint = suggest(name, [node.path for node in series][:20])
         if flag == "--lfp" and Path(name).suffix:
             hint += " A recording is added when raw spikes are converted: cofire convert --lfp."
         raise InputError(f"{flag}: there is no series {name!r}. {hint}")
-    return found[0]
+    return named[0]
 
 
 def _evident_lfp(series: Sequence[Node]) -> Node:
@@ -173,17 +173,17 @@ def _evident_lfp(series: Sequence[Node]) -> Node:
         if EEG.search(node.name) or not any(body.search(node.path) for body in BODY.values())
     ]
     slow = [node for node in broad if 0 < _rate(node) <= _HIGHEST_LFP_RATE]
-    found = (
+    candidates = (
         [node for node in broad if node.path == names.LFP_PATH]
         or [node for node in broad if "lfp" in node.path.casefold()]
         or [node for node in slow if node.type == "ElectricalSeries"]
         or slow
     )
-    if len(found) != 1:
-        cause = "Several series could be the LFP" if found else "No series is evidently an LFP"
-        paths = ", ".join(node.path for node in (found or electrical)[:12])
+    if len(candidates) != 1:
+        cause = "Several series could be the LFP" if candidates else "No series is evidently an LFP"
+        paths = ", ".join(node.path for node in (candidates or electrical)[:12])
         raise InsufficientDataError(f"{cause}. Name one with --lfp: {paths}.")
-    return found[0]
+    return candidates[0]
 
 
 def _rate(node: Node) -> float:

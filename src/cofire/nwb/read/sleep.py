@@ -46,8 +46,8 @@ def find_sleep_stages(
     meanings = {} if codes is None else parse_codes(codes)
     if name is not None:
         table = require_table(name, tables, "--sleep-table")
-        found = _coded_scoring(table, meanings, True) or _scoring(table, True)
-        scorings = {table.path: found or _scoring_by_name([table])}
+        rows = _coded_scoring(table, meanings, True) or _scoring(table, True)
+        scorings = {table.path: rows or _scoring_by_name([table])}
         if not scorings[table.path]:
             raise InputError(
                 f"--sleep-table: no column of {table.path} names a stage. Its rows need labels "
@@ -56,7 +56,7 @@ def find_sleep_stages(
             )
     else:
         coded = {table.path: _coded_scoring(table, meanings, False) for table in tables}
-        scorings = {path: found for path, found in coded.items() if found} or find_scorings(tables)
+        scorings = {path: rows for path, rows in coded.items() if rows} or find_scorings(tables)
         if not scorings:
             _report_unread(tables, notes)
     if meanings and not any(
@@ -77,19 +77,19 @@ def find_sleep_stages(
 
 def find_scorings(tables: Sequence[Node]) -> dict[str, Scoring]:
     """Every table, or set of tables with one stage each, that could be the scoring of sleep."""
-    found = {
+    scorings = {
         table.path: _scoring(table, bool(_HYPNOGRAM.search(table.name)))
         for table in tables
         if _STAGE_TABLE.search(table.name)
     }
-    by_name = [table for table in tables if not found.get(table.path)]
+    by_name = [table for table in tables if not scorings.get(table.path)]
     stages = _stages((table.name for table in by_name), False)
     by_name = [table for table in by_name if table.name in stages]
-    found[", ".join(table.path for table in by_name)] = _scoring_by_name(by_name)
+    scorings[", ".join(table.path for table in by_name)] = _scoring_by_name(by_name)
     # An epoch tagged "wake" alone is not a scoring of sleep.
     return {
         path: scoring
-        for path, scoring in found.items()
+        for path, scoring in scorings.items()
         if scoring.keys() - {names.WAKE} or (scoring and path.endswith(names.SLEEP_STAGES))
     }
 
@@ -189,7 +189,7 @@ def _report_unread(tables: Sequence[Node], notes: list[str]) -> None:
         coded = code_columns(table)
         likely = [name for name in coded if _STAGE_COLUMN.search(name)] or list(coded)
         codes = [code for name in likely[:1] for code in coded[name]]
-        found = listed([repr(label) for labels in columns for label in labels] or codes) or "none"
+        shown = listed([repr(label) for labels in columns for label in labels] or codes) or "none"
         is_scoring = _HYPNOGRAM.search(table.name) or (
             codes
             and re.search("sleep|brain", f"{table.name} {likely[0]}", re.IGNORECASE)
@@ -198,12 +198,12 @@ def _report_unread(tables: Sequence[Node], notes: list[str]) -> None:
         if is_scoring and len(bounds_of(table)):
             notes.append(
                 f"{table.path} is not used, as none of its labels is a known stage of sleep "
-                f"({found}). Say what they mean with --stage-codes, as in {_EXAMPLE_CODES}, or "
+                f"({shown}). Say what they mean with --stage-codes, as in {_EXAMPLE_CODES}, or "
                 "import a table that says nrem, rem or wake with --sleep."
             )
         elif any(len(labels) > 1 and all(map(sleep_stage, labels)) for labels in columns):
             notes.append(
-                f"The labels of {table.path} ({found}) may or may not be sleep stages, so they "
+                f"The labels of {table.path} ({shown}) may or may not be sleep stages, so they "
                 f"are not used. If they are, give --sleep-table {shell.quote(table.path)}."
             )
 
@@ -277,10 +277,12 @@ def _ripple_places(tables: Sequence[Node]) -> list[str]:
     return named or [place for table in events for place in by_label(table)]
 
 
-def _single(places: list[str], own: str, what: str, option: str, notes: list[str]) -> str | None:
+def _single(
+    places: list[str], usual_name: str, what: str, option: str, notes: list[str]
+) -> str | None:
     """The table that `cofire annotate` writes, or else the only candidate."""
-    if f"intervals/{own}" in places:
-        return f"intervals/{own}"
+    if f"intervals/{usual_name}" in places:
+        return f"intervals/{usual_name}"
     if len(places) > 1:
         notes.append(
             f"Several tables could hold the {what}, so none was chosen: "

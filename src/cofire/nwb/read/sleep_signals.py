@@ -55,17 +55,17 @@ class SleepSignals:
 def find_sleep_signals(
     root: Node, nodes: Sequence[Node], lfp: Lfp, choices: SleepChoices
 ) -> SleepSignals:
-    found, series = SleepSignals(), sampled_series(nodes)
+    inputs, series = SleepSignals(), sampled_series(nodes)
     brain = lfp.brain_channels()
     for kind, given in ((EMG, choices.emg), (ACCELEROMETER, choices.accelerometer)):
         if str(given).casefold() == _NONE and given is not None:
             continue
         if given is None:
-            body = _evident(kind, root, series, lfp, found.notes)
+            body = _evident(kind, root, series, lfp, inputs.notes)
         else:
             body = _given(kind, str(given), root, series, lfp)
         if body:
-            found.add(kind, *body)
+            inputs.add(kind, *body)
             brain = [c for c in brain if body[0].path != lfp.path or c not in body[1]]
     if not brain:
         raise InsufficientDataError(f"No channel of {lfp.path} is the brain's. Give another --lfp.")
@@ -74,16 +74,18 @@ def find_sleep_signals(
     slow, theta, source = chosen.slow_waves, chosen.theta, lfp
     if choices.sleep_channel is not None:
         slow = theta = choices.sleep_channel
-    elif hippocampus and not cortex and (eeg := _eeg(root, series, lfp, found.notes)):
+    elif hippocampus and not cortex and (eeg := _eeg(root, series, lfp, inputs.notes)):
         source, slow = eeg
     if choices.theta_channel is not None:
         theta = choices.theta_channel
-    found.add("lfp", source, [slow], "chosen" if choices.sleep_channel is None else "given")
+    inputs.add("lfp", source, [slow], "chosen" if choices.sleep_channel is None else "given")
     if theta != slow or source is not lfp:
-        found.add("theta_lfp", lfp, [theta], "chosen" if choices.theta_channel is None else "given")
-    if EMG not in found.arguments and chosen.distant and choices.emg is None:
-        found.add("distant_channels", lfp, chosen.distant)
-    return found
+        inputs.add(
+            "theta_lfp", lfp, [theta], "chosen" if choices.theta_channel is None else "given"
+        )
+    if EMG not in inputs.arguments and chosen.distant and choices.emg is None:
+        inputs.add("distant_channels", lfp, chosen.distant)
+    return inputs
 
 
 def _given(
@@ -114,12 +116,12 @@ def _evident(
     ]
     named.sort(key=lambda node: node.name != _OWN[kind])
     for node in named:
-        if found := _readable(root, node, notes):
+        if readable := _readable(root, node, notes):
             if others := [other.path for other in named if other is not node]:
                 notes.append(
                     f"{node.path} is used, and not {', '.join(others)}. Choose with --{kind}."
                 )
-            return found, list(range(len(found.regions)))
+            return readable, list(range(len(readable.regions)))
     channels = lfp.body_channels(kind)
     return (lfp, channels) if channels else None
 

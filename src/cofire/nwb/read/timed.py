@@ -23,17 +23,17 @@ def timed_nodes(nodes: Sequence[Node], scoring: str | None = None) -> list[Node]
 
     A series of numbers counts if it is named like a scoring of sleep, or is the named `scoring`.
     """
-    found: list[Node] = []
+    timed: list[Node] = []
     for node in nodes:
         if (
             {"start_time", "stop_time"} <= set(node.columns)
             or "timestamp" in node.columns
             or node.type in ("IntervalSeries", "Events")
         ):
-            found.append(node)
+            timed.append(node)
         elif holds_labels(node) or _may_hold_stages(node, scoring):
-            found.append(SeriesTable(node))
-    return found
+            timed.append(SeriesTable(node))
+    return timed
 
 
 def _may_hold_stages(node: Node, scoring: str | None) -> bool:
@@ -78,14 +78,14 @@ def intervals_of(node: Node, rows: BoolArray | None, notes: list[str]) -> Interv
 
 def text_labels(node: Node) -> dict[str, dict[str, BoolArray]]:
     """For each column of texts, the rows that carry each of its labels."""
-    found = {}
+    by_column = {}
     for column in node.columns:
         rows = None if column == names.ORIGIN_COLUMN else node.labels(column)
         labels = dict.fromkeys(label for row in rows or () for label in row)
         texts = [label for label in labels if isinstance(label, str)]
         if rows and 0 < len(texts) <= _MAX_LABELS:
-            found[column] = {label: np.array([label in row for row in rows]) for label in texts}
-    return found
+            by_column[column] = {label: np.array([label in row for row in rows]) for label in texts}
+    return by_column
 
 
 def words(name: str) -> list[str]:

@@ -60,9 +60,9 @@ def unit_columns(root: Node, table: Node, notes: list[str]) -> dict[str, np.ndar
     for name, sources in facts.items():
         known = [[_known(x) for x in source] for source in sources if source is not None]
         merged = [next(filter(None, row), "") for row in zip(*known, strict=True)]
-        own = columns.get(name, np.full(len(merged), "", dtype=object))
-        if any(merged) and own.dtype == object:
-            kept = [_known(mine) or new or mine for mine, new in zip(own, merged, strict=True)]
+        prior = columns.get(name, np.full(len(merged), "", dtype=object))
+        if any(merged) and prior.dtype == object:
+            kept = [_known(mine) or new or mine for mine, new in zip(prior, merged, strict=True)]
             columns[name] = np.array(kept, dtype=object)
     return columns
 
@@ -115,12 +115,12 @@ def _flagged_types(columns: dict[str, np.ndarray]) -> list[str] | None:
 
 def _named_groups(columns: dict[str, np.ndarray]) -> list[str] | None:
     """The tetrode or shank. Its number may start again on each probe."""
-    found = _named(list(columns), _GROUP)
-    if not found:
+    named = _named(list(columns), _GROUP)
+    if not named:
         return None
-    groups = [_known(group) for group in columns[found[0]].tolist()]
+    groups = [_known(group) for group in columns[named[0]].tolist()]
     probes = _named(list(columns), _PROBE)
-    if not probes or len(set(columns[probes[0]])) < 2 or _key(found[0]).startswith("electrode"):
+    if not probes or len(set(columns[probes[0]])) < 2 or _key(named[0]).startswith("electrode"):
         return groups
     pairs = zip(columns[probes[0]].tolist(), groups, strict=True)
     return [group and f"{_known(probe)}/{group}" for probe, group in pairs]
@@ -131,8 +131,8 @@ def _referenced_groups(root: Node, table: Node, column: str) -> tuple[Any, Any]:
     references = table.dataset(column)
     if references is None or table.is_ragged(column) or len(references) != len(table.array("id")):
         return None, None
-    found = [_group(root, table, reference) for reference in references[:]]
-    return [name for name, _ in found], [place for _, place in found]
+    groups = [_group(root, table, reference) for reference in references[:]]
+    return [name for name, _ in groups], [place for _, place in groups]
 
 
 def _group(root: Node, table: Node, reference: Any) -> tuple[str, str]:
@@ -175,7 +175,7 @@ def _electrodes_of(
         notes.append(f"The units' electrodes give no regions: {error}")
         return {}
     stated = {name: electrodes.plain_column(name) for name in electrodes.columns}
-    places = _texts({name: own for name, own in stated.items() if own is not None}, _REGION)
+    places = _texts({name: cells for name, cells in stated.items() if cells is not None}, _REGION)
     column = "group_name" if electrodes.dataset("group") is None else "group"  # Zarr pickles that
     groups, group_places = _referenced_groups(root, electrodes, column)
     facts = {
@@ -184,7 +184,7 @@ def _electrodes_of(
         "group_location": group_places,
     }
     return {
-        name: ["/".join(sorted({_known(values[row]) for row in own} - {""})) for own in rows]
+        name: ["/".join(sorted({_known(values[row]) for row in wires} - {""})) for wires in rows]
         for name, values in facts.items()
         if values is not None
     }

@@ -83,7 +83,7 @@ def _reading(
     block = parts[index]
     task, doubt = _task_in(block)
     if not 0 < index < len(parts) - 1:
-        matters = any(found[0] in block for _, found, _ in possible)
+        matters = any(runs[0] in block for _, runs, _ in possible)
         doubt = (doubt or _unknown(block) or _UNSUPPORTED) if matters else ""
     sleeps, doubts, fits = [], [doubt], True
     for side, outward in ((names.PRE, parts[:index][::-1]), (names.POST, parts[index + 1 :])):
@@ -174,18 +174,18 @@ def _candidates(day: Sequence[Segment]) -> Iterator[Triple]:
 
 
 def _possible_sleeps(outward: Sequence[Segment]) -> list[Group]:
-    found: list[Segment] = []
+    nearest: list[Segment] = []
     for segment in outward:
         is_sleep = segment.kind == Kind.SLEEP
-        if found and (found[-1].kind == Kind.SLEEP) and not is_sleep:
+        if nearest and (nearest[-1].kind == Kind.SLEEP) and not is_sleep:
             break
         if is_sleep or segment.kind == Kind.UNKNOWN or segment.could_be_sleep:
-            found.append(segment)
-        elif found and segment.kind >= Kind.RUNNING:
+            nearest.append(segment)
+        elif nearest and segment.kind >= Kind.RUNNING:
             break
-    found = [segment for segment in found if segment.given] or found
-    sleeps = sorted((s for s in found if s.kind == Kind.SLEEP), key=lambda s: s.time.start)
-    return [(segment,) for segment in found] + [tuple(sleeps)] * (len(sleeps) > 1)
+    nearest = [segment for segment in nearest if segment.given] or nearest
+    sleeps = sorted((s for s in nearest if s.kind == Kind.SLEEP), key=lambda s: s.time.start)
+    return [(segment,) for segment in nearest] + [tuple(sleeps)] * (len(sleeps) > 1)
 
 
 def _partial(day: Sequence[Segment], sure: Sequence[Triple]) -> dict[str, Group]:
@@ -215,9 +215,9 @@ def _unused(day: Sequence[Segment], sure: Sequence[Triple]) -> list[str]:
         else:
             reason = "not known as sleep" if segment.kind == Kind.UNKNOWN else "awake, not a task"
         reasons.setdefault(reason, []).append(segment)
-    found = "; ".join(f"{_listed(group)}: {reason}" for reason, group in reasons.items())
+    listing = "; ".join(f"{_listed(group)}: {reason}" for reason, group in reasons.items())
     remedy = "To use one, give it to --pre, --task or --post."
-    return [f"These epochs are not analysed. {found}. {remedy}"] if found else []
+    return [f"These epochs are not analysed. {listing}. {remedy}"] if listing else []
 
 
 def _listed(group: Sequence[Segment]) -> str:

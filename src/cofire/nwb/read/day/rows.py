@@ -42,23 +42,23 @@ def is_epoch_table(table: Node) -> bool:
 def epoch_rows(timed: Sequence[Node], nodes: Sequence[Node], notes: list[str]) -> list[Row]:
     """The epochs of all tables in time order, without overlaps."""
     tables = sorted(timed, key=lambda t: (t.path != EPOCHS_TABLE, "epoch" not in t.name.lower()))
-    found: list[Row] = []
+    epochs: list[Row] = []
     for table in tables:
         has_rows = "start_time" in table.columns and table.name != names.WINDOWS
         if has_rows and is_epoch_table(table) and not epoch_meaning(table.name).role:
             rows = _rows_of(table, nodes, notes)
             # Unexplained rows of a second table, such as blocks of trials, are no further epochs.
-            if len(found) > 1 or len(rows) > _MOST_ROWS:
+            if len(epochs) > 1 or len(rows) > _MOST_ROWS:
                 rows = [row for row in rows if row.meaning.role]
         else:
             rows = []
             with suppress(InputError):  # a table that may be of no concern must not stop the read
                 rows = _named_by_table(table, notes)
                 rows = rows or (_named_by_labels(table, nodes) if has_rows else [])
-        if len(found) > 1:  # what lies inside an epoch is a bout of it
-            rows = [row for row in rows if not any(_holds(epoch, row) for epoch in found)]
-        found += _grouped(rows) if len(rows) > _MOST_ROWS else rows
-    return _without_overlaps(found)
+        if len(epochs) > 1:  # what lies inside an epoch is a bout of it
+            rows = [row for row in rows if not any(_holds(epoch, row) for epoch in epochs)]
+        epochs += _grouped(rows) if len(rows) > _MOST_ROWS else rows
+    return _without_overlaps(epochs)
 
 
 def _grouped(rows: list[Row]) -> list[Row]:
@@ -70,7 +70,7 @@ def _grouped(rows: list[Row]) -> list[Row]:
             groups[-1].append(row)
         else:
             groups.append([row])
-    return [replace(own[0], time=union(row.time for row in own)) for own in groups]
+    return [replace(group[0], time=union(row.time for row in group)) for group in groups]
 
 
 def _named_by_table(table: Node, notes: list[str]) -> list[Row]:
@@ -103,29 +103,29 @@ def _rows_of(table: Node, nodes: Sequence[Node], notes: list[str]) -> list[Row]:
         for label, mask in labels.items():
             for row in np.flatnonzero(mask).tolist() if label.strip() else ():
                 selectors[row].setdefault(label, f"{table.path}:{column}={label}")
-    known = _shorthand({label for own in selectors for label in own})
+    known = _shorthand({label for places in selectors for label in places})
     if "epoch" in table.name.lower():
         for row, label, place, meaning in _from_task_tables(bounds, selectors, nodes):
             selectors[row].setdefault(label, place)
             known.setdefault(label, meaning)
-    every = {label for own in selectors for label in own}
+    every = {label for places in selectors for label in places}
     meanings = {label: known.get(label) or epoch_hint(label) for label in every}
     # What all rows share, such as the name of the protocol, cannot tell them apart.
-    shared = {label for label in every if all(label in own for own in selectors)}
+    shared = {label for label in every if all(label in places for places in selectors)}
     if any(meanings[label].role for label in every - shared):
         meanings |= dict.fromkeys(shared, EpochMeaning())
     scoring = any(sleep_stage(label) in (names.NREM, names.REM) for label in every)
     rows = []
     for row in np.flatnonzero(valid).tolist():
-        own = selectors[row]
-        is_bout = scoring and any(map(sleep_stage, own))
-        if (is_bout or own.keys() & {names.EARLY, names.LATE}) and not any(
-            meanings[label].role for label in own
+        places = selectors[row]
+        is_bout = scoring and any(map(sleep_stage, places))
+        if (is_bout or places.keys() & {names.EARLY, names.LATE}) and not any(
+            meanings[label].role for label in places
         ):
             continue
-        ranked = sorted(own, key=lambda label: _silence(label, meanings[label]))
+        ranked = sorted(places, key=lambda label: _silence(label, meanings[label]))
         meaning, disputed = combined(meanings[label] for label in ranked)
-        place = own[ranked[0]] if ranked else table.path
+        place = places[ranked[0]] if ranked else table.path
         rows.append(Row(Intervals(bounds[row]), place, tuple(ranked), meaning, disputed))
     return rows
 
@@ -146,7 +146,7 @@ def combined(meanings: Iterable[EpochMeaning]) -> tuple[EpochMeaning, bool]:
 
 
 def _shorthand(labels: set[str]) -> dict[str, EpochMeaning]:
-    letters = {label: found[2] for label in labels if (found := _NUMBERED.fullmatch(label))}
+    letters = {label: match[2] for label in labels if (match := _NUMBERED.fullmatch(label))}
     if set(letters.values()) != {"s", "r"}:  # an r alone could be a rest
         return {}
     return {key: EpochMeaning(REST if s == "s" else names.TASK) for key, s in letters.items()}
@@ -168,7 +168,7 @@ def _from_task_tables(
         cells = [values[s] for s in table.row_slices(column)] if table.is_ragged(column) else values
         for cell, name in zip(cells, called, strict=False):
             numbers = re.findall(r"(?<![\d.])\d+", " ".join(map(str, np.ravel(cell))))
-            entries += [(list(map(int, numbers)), str(own), table.path) for own in name]
+            entries += [(list(map(int, numbers)), str(label), table.path) for label in name]
         if text(table.dataset_attribute(column, "neurodata_type", "")) == "DynamicTableRegion":
             base = 0
     rows = _rows_by_number({n for numbers, *_ in entries for n in numbers}, bounds, labels, base)
@@ -190,10 +190,10 @@ def _rows_by_number(
     """The row that each number means; none where they could count from either 0 or 1."""
     if base is None:
         leading = {
-            int(found[0]): row
-            for row, own in enumerate(labels)
-            for label in own
-            if (found := re.match(r"\d{1,3}(?=_)", label))
+            int(match[0]): row
+            for row, row_labels in enumerate(labels)
+            for label in row_labels
+            if (match := re.match(r"\d{1,3}(?=_)", label))
         }
         if len(leading) == len(bounds) and used <= leading.keys():
             return leading

@@ -69,33 +69,33 @@ def segments(
     """The day in time order. What the user has `given` takes the place of what it overlaps."""
     if rows and all(evidence.has_trials(row.time) for row in rows) and len(rows) > 2:
         evidence = replace(evidence, trials=Intervals())  # they tell no row from another
-    found = [
+    day = [
         Segment(time, Kind.TASK if name == names.TASK else Kind.SLEEP, given=name)
         for name, times in given.items()
         for time in times
     ]
-    taken = _hulls(found)
+    taken = _hulls(day)
     for row in rows:
         if _is_frame(row, len(rows), evidence):
             continue
         pieces = map(Intervals, row.time - taken) if row.time & taken else [row.time]
-        found += [
+        day += [
             _judged(piece, row, evidence)
             for piece in pieces
             if piece.duration >= min(SHORTEST_BOUT, 0.5 * row.time.duration)
         ]
-    found += _unlisted(evidence.span - _hulls(found), evidence)
-    if all(segment.kind == Kind.SLEEP for segment in found):
+    day += _unlisted(evidence.span - _hulls(day), evidence)
+    if all(segment.kind == Kind.SLEEP for segment in day):
         # Before a day is said to have no task, look for one inside the rows that have no name.
         named = [row for row in rows if row.meaning.role or not evidence.bouts(row.time)]
         if len(named) < len(rows):
             return segments(named, evidence, given)
-    found.sort(key=lambda segment: segment.time.start)
-    return _settled(_with_ripples(found, evidence))
+    day.sort(key=lambda segment: segment.time.start)
+    return _settled(_with_ripples(day, evidence))
 
 
-def _hulls(found: Sequence[Segment]) -> Intervals:
-    return Intervals([(segment.time.start, segment.time.stop) for segment in found])
+def _hulls(day: Sequence[Segment]) -> Intervals:
+    return Intervals([(segment.time.start, segment.time.stop) for segment in day])
 
 
 def _is_frame(row: Row, n_rows: int, evidence: Evidence) -> bool:
@@ -176,7 +176,7 @@ def _unlisted(free: Intervals, evidence: Evidence) -> list[Segment]:
     filmed_asleep = share(evidence.nrem, evidence.tracked) > 0.5
     plain = len(bouts) == 1 and share(evidence.moving, active | (evidence.span - free)) >= 0.8
     unmarked = Kind.TEST if filmed_asleep and not plain else Kind.RUNNING
-    found = [
+    unlisted = [
         Segment(bout, Kind.TASK if evidence.has_trials(bout) else unmarked, None, seen)
         for bout in bouts
         for seen in [_seen(bout, evidence) or ("the animal is tracked",)]
@@ -192,13 +192,13 @@ def _unlisted(free: Intervals, evidence: Evidence) -> list[Segment]:
             kind = Kind.TEST
         else:
             kind = Kind.SLEEP if evidence.is_still(time) and time.duration >= long else Kind.UNKNOWN
-        found.append(Segment(time, kind, None, _seen(time, evidence)))
-    return found
+        unlisted.append(Segment(time, kind, None, _seen(time, evidence)))
+    return unlisted
 
 
-def _with_ripples(found: list[Segment], evidence: Evidence) -> list[Segment]:
+def _with_ripples(day: list[Segment], evidence: Evidence) -> list[Segment]:
     """Time of which nothing else is known is a rest if it has far more ripples than the runs."""
-    runs = union(segment.time for segment in found if segment.kind >= Kind.RUNNING)
+    runs = union(segment.time for segment in day if segment.kind >= Kind.RUNNING)
     usual = max(0.1, 3 * evidence.ripple_rate(runs))
     return [
         replace(segment, kind=Kind.SLEEP, seen=("many ripples",))
@@ -207,15 +207,15 @@ def _with_ripples(found: list[Segment], evidence: Evidence) -> list[Segment]:
         and not segment.seen
         and evidence.ripple_rate(segment.time) >= usual
         else segment
-        for segment in found
+        for segment in day
     ]
 
 
-def _settled(found: list[Segment]) -> list[Segment]:
+def _settled(day: list[Segment]) -> list[Segment]:
     """Let a presumed sleep stand where no sure one lies between the same two runs."""
-    says_sleep = any(s.row and s.row.meaning.activity == REST for s in found)
+    says_sleep = any(s.row and s.row.meaning.activity == REST for s in day)
     settled = []
-    for _, group in groupby(found, key=lambda segment: segment.kind >= Kind.RUNNING):
+    for _, group in groupby(day, key=lambda segment: segment.kind >= Kind.RUNNING):
         stretch = list(group)
         sure = any(segment.kind == Kind.SLEEP for segment in stretch)
         unknown = any(segment.kind == Kind.UNKNOWN for segment in stretch)
