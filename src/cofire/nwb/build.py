@@ -11,7 +11,7 @@ import numpy as np
 from cofire.nwb.files.objects import regular_rate, storable
 from cofire.nwb.read.position import LINEAR_SERIES
 from cofire.nwb.read.reader import PRESET_KEYWORD
-from cofire.spikes.recording import Recording
+from cofire.spikes.recording import Recording, ReleasedMark
 from cofire.spikes.timecourse import TimeCourse
 from ndx_cofire import names
 from ndx_cofire.compression import GZIP
@@ -80,7 +80,7 @@ def recording_to_nwb(recording: Recording, *, metadata: Mapping[str, Any] | None
     from pynwb.file import Subject
 
     facts, resolution = dict(metadata or {}), None
-    if recording.origins.get("epochs") == "simulated":
+    if recording.origins.get("epochs") == ReleasedMark.SIMULATED:
         if "session_start_time" not in facts:
             facts["session_start_time"] = datetime.now(UTC).replace(microsecond=0)
             note = "The start time is that of the simulation, as a placeholder."
@@ -95,9 +95,8 @@ def build_file(recording: Recording, metadata: Mapping[str, Any], measured: Meas
     from pynwb import NWBFile
 
     facts = dict(metadata)
-    simulated = (
-        "simulated" in " ".join([*recording.origins.values(), recording.description]).lower()
-    )
+    texts = [*recording.origins.values(), recording.description]
+    simulated = any(ReleasedMark.SIMULATED in text.lower() for text in texts)
     notes = ["The data are simulated; no animal was recorded."] * simulated
     description = facts.pop("session_description", None) or recording.description
     description = description or f"Units of {recording.name}."

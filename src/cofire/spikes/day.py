@@ -1,6 +1,6 @@
 """The tasks of a day, each with its sleeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cofire.spikes.intervals import Intervals
 
@@ -15,12 +15,15 @@ class Task:
         The three epochs.
     reason
         What in the file speaks for them, in words.
+    given_in_seconds
+        Whether all three were given as times, so that nothing was chosen.
     """
 
     pre: Intervals
     task: Intervals
     post: Intervals
     reason: str = ""
+    given_in_seconds: bool = field(default=False, compare=False)
 
     @property
     def epochs(self) -> dict[str, Intervals]:
@@ -42,12 +45,15 @@ class Day:
         Why there can be no verdict, if the file does not decide or the recording has no task.
     notes
         The warnings of the recording that concern its epochs.
+    given_in_seconds
+        Whether pre, task and post were all given as times.
     """
 
     tasks: tuple[Task, ...] = ()
     candidates: tuple[Task, ...] = ()
     obstacle: str = ""
     notes: tuple[str, ...] = ()
+    given_in_seconds: bool = field(default=False, compare=False)
 
 
 def as_flag(time: Intervals) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,16 @@ from cofire.spikes.timecourse import TimeCourse
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class ReleasedMark(StrEnum):
+    """Text that is the only mark of a fact in released files and Neo blocks. Never reword it."""
+
+    DETECTED = "detected"  # anywhere in an origin
+    SIMULATED = "simulated"  # in an origin or the description
+    GIVEN = "given with"  # begins the origin of an epoch that a flag put in the file
+    CONVERTED = "Sorted units, from "  # begins the description of a converted Units table
+    IN_SECONDS = "pre: given in seconds; task: given in seconds; post: given in seconds"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -99,7 +110,14 @@ class Recording:
         if not self.epochs.keys() >= set(EPOCHS):
             return ()
         pre, task, post = (self.epochs[name] for name in EPOCHS)
-        return (Task(pre, task, post, self.origins.get("epochs", "")),)
+        origin = self.origins.get("epochs", "")
+        in_seconds = self.day.given_in_seconds or origin == ReleasedMark.IN_SECONDS
+        return (Task(pre, task, post, origin, in_seconds),)
+
+    @property
+    def detected(self) -> frozenset[str]:
+        """The keys of ``origins`` that a detector gave, be it cofire's or the lab's."""
+        return frozenset(key for key, at in self.origins.items() if ReleasedMark.DETECTED in at)
 
     @property
     def trial_intervals(self) -> Intervals:

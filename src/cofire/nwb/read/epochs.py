@@ -15,13 +15,13 @@ from cofire.nwb.read.timed import listed, provenance
 from cofire.runtime.errors import InputError
 from cofire.spikes.day import Day, task_flags
 from cofire.spikes.intervals import Intervals
-from cofire.spikes.recording import EPOCHS, SLEEPS, Recording
+from cofire.spikes.recording import EPOCHS, SLEEPS, Recording, ReleasedMark
 from cofire.spikes.timebase import clock_span
 from ndx_cofire import names
 from ndx_cofire.vocabulary import EpochMeaning, epoch_hint, is_unscored
 
 WINDOWS = (names.EARLY, names.LATE)
-GIVEN_ORIGIN = "given with"  # how the origin of an epoch begins that a flag put in the file
+GIVEN_ORIGIN = ReleasedMark.GIVEN.value
 MOST_CANDIDATES = 30
 _MOST_RUNS = 24  # more pieces are bouts, such as those of waking
 _OVERLAP = 1e-3  # seconds; less is rounding
@@ -43,14 +43,15 @@ def with_epochs(
         key: period for key in WINDOWS if (period := named.get(key) or _window(periods, key, notes))
     }
     stated = {key: period for key in EPOCHS if (period := periods.tagged(EPOCHS_TABLE, key))}
-    asked = {key: period for key, period in stated.items() if _was_given(period)}
+    asked = {key: period for key, period in stated.items() if _was_given(key, period.table)}
     asked |= {key: named[key] for key in EPOCHS if key in named}
     rows = epoch_rows(timed, nodes, notes)
     evidence = Evidence.of(recording)
     unasked = segments(rows, evidence, {})
     if recording.preset and len(stated) == len(EPOCHS):
         # A preset's protocol is no day: that of the STDP network goes on after its sleep.
-        day, epochs = Day(), {**stated, **asked}
+        epochs = {**stated, **asked}
+        day = Day(given_in_seconds=_in_seconds(epochs))
     else:
         day, epochs = _find(rows, unasked, evidence, stated, asked, notes)
         if names.TASK in epochs:
@@ -125,8 +126,7 @@ def _periods(groups: Mapping[str, tuple[Segment, ...]]) -> dict[str, Period]:
     return {key: Period(time_of(group), why(group)) for key, group in groups.items()}
 
 
-def _was_given(period: Period) -> bool:
-    table, tag = period.table, period.place.rpartition("=")[2]
+def _was_given(tag: str, table: Node | None) -> bool:
     origins = table.labels(names.ORIGIN_COLUMN) if table else None
     return any(origin.startswith(f"{GIVEN_ORIGIN} --{tag}") for (origin,) in origins or ())
 
@@ -190,7 +190,11 @@ def _as_named(
     ]
     if unknown:
         notes.append(_not_understood(unknown))
-    return Day()
+    return Day(given_in_seconds=_in_seconds(known))
+
+
+def _in_seconds(epochs: Mapping[str, Period]) -> bool:
+    return all(period.in_seconds for period in epochs.values())
 
 
 def _joined_runs(task: Intervals, evidence: Evidence, day: Sequence[Segment]) -> list[str]:

@@ -29,6 +29,7 @@ class Period:
     time: Intervals
     place: str
     table: Node | None = None
+    in_seconds: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Periods:
         if period is None:
             try:
                 bounds: Any = _spans(selector) if isinstance(selector, str) else selector
-                period = Period(Intervals(bounds), IN_SECONDS)
+                period = Period(Intervals(bounds), IN_SECONDS, in_seconds=True)
             except InputError as error:
                 raise InputError(f"{option}: {error}") from None
         if not period.time:

@@ -100,7 +100,8 @@ def read_position(
         tracks = _tracks(_named(series, name, flag, linear), linear, notes)
         if not tracks:
             raise InputError(f"{flag} {name}: holds no timed position. Name another series.")
-        return _joined(tracks, flag, notes, required=True)
+        course, paths = _joined(tracks, flag, notes, required=True)
+        return course, ", ".join(paths)
     groups = _along_track(series, notes) if linear else _in_plane(series)
     usual_name = LINEAR_SERIES if linear else names.POSITION_SERIES
     tiers = (
@@ -111,13 +112,13 @@ def read_position(
     for tier in tiers:
         if tracks := _tracks(tier, linear, notes):
             course, paths = _joined(tracks, flag, notes, required=False)
-            unused = [group[0].path for group in groups if group[0].path not in paths.split(", ")]
+            unused = [group[0].path for group in groups if group[0].path not in paths]
             if course is not None and unused:
                 notes.append(
-                    f"The {'linear ' * linear}position is taken from {listed(paths.split(', '), 3)}"
+                    f"The {'linear ' * linear}position is taken from {listed(paths, 3)}"
                     f", and not from {listed(unused, 3)}. To change that, name series with {flag}."
                 )
-            return course, paths
+            return course, ", ".join(paths)
     return None, ""
 
 
@@ -303,7 +304,7 @@ def _lost(values: FloatArray) -> BoolArray:
 
 def _joined(
     tracks: Sequence[_Track], flag: str, notes: list[str], *, required: bool
-) -> tuple[TimeCourse | None, str]:
+) -> tuple[TimeCourse | None, list[str]]:
     """Series of different times are joined. Of simultaneous ones, the best tracked is taken."""
     moves = {t.marker: sum(o.n_moves for o in tracks if o.marker == t.marker) for t in tracks}
     kept: list[_Track] = []
@@ -321,13 +322,14 @@ def _joined(
             if required:
                 raise InputError(problem)
             notes.append(problem)
-            return None, ""
+            return None, []
         if not rivals:
             kept.append(track)
     kept.sort(key=lambda track: track.points[0][0])
     notes += [note for track in kept for note in track.notes]
+    paths = [node.path for track in kept for node in track.nodes]
     if len(kept) == 1:
-        return kept[0].course, kept[0].path
+        return kept[0].course, paths
     times, values, end = [], [], -np.inf
     for track in kept:
         course, tracked = track.course, track.points[0]
@@ -335,5 +337,4 @@ def _joined(
         times.append(course.times[fresh])
         values.append(course.values[fresh])
         end = max(end, tracked[-1])
-    joined = TimeCourse(np.concatenate(times), np.concatenate(values))
-    return joined, ", ".join(track.path for track in kept)
+    return TimeCourse(np.concatenate(times), np.concatenate(values)), paths

@@ -22,13 +22,12 @@ from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.errors import InputError
 from cofire.spikes.container import Spikes, format_ids
 from cofire.spikes.intervals import Intervals
+from cofire.spikes.recording import ReleasedMark
 
 if TYPE_CHECKING:
     import pandas as pd
 
 RATE = "rate"
-# `cofire convert` describes its table so, and keeps noise only where the user asks it to.
-_CONVERTED = "Sorted units, from "
 
 
 @dataclass(frozen=True)
@@ -104,8 +103,9 @@ def read_units(root: Node, table: Node, units: Any, where: Any, notes: list[str]
             _rate(stored[row], observed.get(int(all_ids[row])), stored.span) for row in rows
         ]
     rows = _meeting(by_rate, table, columns, rows, notes)
-    asked = units is not None or text(table.attribute("description", "")).startswith(_CONVERTED)
-    rows = _without_noise(columns, all_ids, rows, asked, wanted, notes)
+    # `cofire convert` keeps noise only where the user asks it to.
+    converted = text(table.attribute("description", "")).startswith(ReleasedMark.CONVERTED)
+    rows = _without_noise(columns, all_ids, rows, units is not None or converted, wanted, notes)
     ids, trains = all_ids[rows], [stored[row] for row in rows]
     observed = {key: observed[key] for key in ids.tolist() if key in observed}
     support = None

@@ -38,7 +38,7 @@ class Evidence:
         nrem, rem, wake = (
             recording.sleep_stages.get(stage, Intervals()) for stage in ("nrem", "rem", "wake")
         )
-        if not nrem and "detected" in recording.origins.get("sleep_stages", ""):
+        if not nrem and "sleep_stages" in recording.detected:
             rem = wake = Intervals()  # a poor channel gives the same as a day without sleep
         tracked, moving = movement(recording.position or recording.linear_position)
         trials = recording.trial_intervals
