@@ -6,14 +6,15 @@ from itertools import combinations
 from typing import Any
 
 from cofire.nwb.files.nodes import Node
-from cofire.nwb.read.day.choice import Choice, as_task, choose, time_of, why
+from cofire.nwb.read.day import wording
+from cofire.nwb.read.day.choice import Choice, Triple, choose, time_of
 from cofire.nwb.read.day.evidence import SHORTEST_BOUT, Evidence, share, union
 from cofire.nwb.read.day.rows import EPOCHS_TABLE, Row, epoch_rows
 from cofire.nwb.read.day.segments import Kind, Segment, segments
 from cofire.nwb.read.periods import Period, Periods
 from cofire.nwb.read.timed import listed, provenance
 from cofire.runtime.errors import InputError
-from cofire.spikes.day import Day, task_flags
+from cofire.spikes.day import Day, Task, task_flags
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import EPOCHS, SLEEPS, Recording, ReleasedMark
 from cofire.spikes.timebase import clock_span
@@ -105,9 +106,9 @@ def _find(
     choice = choose(day)
     if len(asked) == len(EPOCHS) and not choice.triples:
         return _as_named(known, evidence, notes, unasked), known
-    notes += choice.notes
+    notes += wording.unused(choice.unused)
     if choice.triples:
-        tasks = tuple(map(as_task, choice.triples))
+        tasks = tuple(map(_as_task, choice.triples))
         return Day(tasks), _periods(dict(zip(EPOCHS, choice.triples[0], strict=True)))
     partial = {**_periods(choice.partial), **stated, **asked}
     if names.TASK in partial and len(pieces.get(names.TASK, ())) > 1:
@@ -122,8 +123,13 @@ def _find(
     return _without_task(choice, day, evidence, notes), partial
 
 
+def _as_task(triple: Triple) -> Task:
+    pre, task, post = map(time_of, triple)
+    return Task(pre, task, post, wording.reason(triple))
+
+
 def _periods(groups: Mapping[str, tuple[Segment, ...]]) -> dict[str, Period]:
-    return {key: Period(time_of(group), why(group)) for key, group in groups.items()}
+    return {key: Period(time_of(group), wording.why(group)) for key, group in groups.items()}
 
 
 def _was_given(tag: str, table: Node | None) -> bool:
@@ -224,8 +230,8 @@ def _without_task(
     """Ask, or say what is missing."""
     unknown = [s.labels[0] for s in day if s.labels and s.kind in (Kind.UNKNOWN, Kind.AWAKE)]
     if choice.doubts:
-        candidates = tuple(map(as_task, choice.candidates))
-        doubts = "; ".join(choice.doubts)
+        candidates = tuple(map(_as_task, choice.candidates))
+        doubts = "; ".join(map(wording.doubt, choice.doubts))
         options = [f"{task_flags(task)} ({task.reason})" for task in candidates[:MOST_CANDIDATES]]
         if len(candidates) > MOST_CANDIDATES:
             options.append(f"and {len(candidates) - MOST_CANDIDATES} more")
@@ -237,8 +243,8 @@ def _without_task(
     runs = [segment for segment in day if segment.kind >= Kind.RUNNING]
     if len(runs) > 1 and names.TASK not in choice.partial:
         notes.append(
-            f"None of {listed(list(map(str, runs)))} has sleep on both sides, so none was chosen "
-            "as the task. Name one with --task."
+            f"None of {listed(list(map(wording.title, runs)))} has sleep on both sides, so none "
+            "was chosen as the task. Name one with --task."
         )
         return Day(obstacle=f"no task has sleep on both sides. Name the times {_REMEDY}.")
     if unknown and (runs or choice.partial):

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from itertools import groupby, product
 
 from cofire.nwb.read.day.evidence import union
 from cofire.nwb.read.day.segments import Kind, Segment
-from cofire.spikes.day import Task
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import EPOCHS
 from ndx_cofire import names
@@ -14,7 +14,33 @@ from ndx_cofire.vocabulary import is_manipulation
 
 Group = tuple[Segment, ...]
 Triple = tuple[Group, Group, Group]
-_UNSUPPORTED = "an epoch that is named as a task has none of the trials, and may be a sleep"
+
+
+class Question(Enum):
+    NAMED_TASK_MAY_BE_SLEEP = auto()
+    WHICH_TASK = auto()
+    IS_TASK = auto()
+    ONE_OR_MORE = auto()
+    IS_SLEEP = auto()
+    WHICH_SLEEP = auto()
+    WRONG_SIDE = auto()
+
+
+@dataclass(frozen=True)
+class Doubt:
+    question: Question
+    about: Group = ()
+    side: str = ""
+
+
+class Unused(Enum):
+    NO_SLEEP_BEFORE = auto()
+    NO_SLEEP_AFTER = auto()
+    FAR_FROM_GIVEN = auto()
+    MANIPULATED = auto()
+    OTHER_SLEEP = auto()
+    UNKNOWN = auto()
+    AWAKE = auto()
 
 
 @dataclass
@@ -23,23 +49,13 @@ class Choice:
 
     triples: list[Triple] = field(default_factory=list)
     candidates: list[Triple] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     partial: dict[str, Group] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    unused: dict[Unused, list[Segment]] = field(default_factory=dict)
 
 
 def time_of(group: Group) -> Intervals:
     return union(segment.time for segment in group)
-
-
-def why(group: Group) -> str:
-    return " and ".join(dict.fromkeys(segment.why for segment in group))
-
-
-def as_task(triple: Triple) -> Task:
-    reason = "; ".join(f"{name}: {why(group)}" for name, group in zip(EPOCHS, triple, strict=True))
-    pre, task, post = map(time_of, triple)
-    return Task(pre, task, post, reason)
 
 
 @dataclass(frozen=True)
@@ -47,34 +63,38 @@ class _Reading:
     """What one stretch of waking gives. `fits` is whether it lies next to the given sleeps."""
 
     triple: Triple
-    doubts: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
     fits: bool
 
 
 def choose(day: Sequence[Segment]) -> Choice:
     """Every task with a sleep on both sides, if nothing that is unknown could change them."""
     day = _without_pauses(day)
+    possible = list(_candidates(day))
+    readings = _readings(day, possible)
+    sure = [reading.triple for reading in readings if reading.triple[1]]
+    complete = [triple for triple in sure if all(triple)]
+    doubts = list(dict.fromkeys(doubt for reading in readings for doubt in reading.doubts))
+    if len(complete) > 1 and not any(reading.fits for reading in readings):
+        doubts.append(Doubt(Question.WHICH_TASK))
+    if doubts:
+        return Choice([], list(dict.fromkeys([*complete, *possible])), doubts, _partial(day, sure))
+    if not complete:
+        woke = [segment for segment in day if segment.kind == Kind.TEST and segment.row]
+        return Choice(partial=_partial(day, sure), unused=_unused(woke, sure))
+    looked_at = [s for s in day if s.given == names.TASK] if any(s.given for s in day) else day
+    return Choice(complete, unused=_unused(looked_at, sure))
+
+
+def _readings(day: Sequence[Segment], possible: Sequence[Triple]) -> list[_Reading]:
     parts = [tuple(group) for _, group in groupby(day, key=lambda s: s.kind == Kind.SLEEP)]
     given = {name: tuple(s for s in day if s.given == name) for name in EPOCHS}
-    possible = list(_candidates(day))
     readings = [
         _reading(parts, index, given, possible)
         for index, block in enumerate(parts)
         if block[0].kind != Kind.SLEEP and (not given[names.TASK] or any(s.given for s in block))
     ]
-    readings = [r for r in readings if r.fits and (r.triple[1] or r.doubts)] or readings
-    sure = [reading.triple for reading in readings if reading.triple[1]]
-    complete = [triple for triple in sure if all(triple)]
-    doubts = list(dict.fromkeys(doubt for reading in readings for doubt in reading.doubts))
-    if len(complete) > 1 and not any(reading.fits for reading in readings):
-        doubts.append("several tasks lie between the given sleeps")
-    if doubts:
-        return Choice([], list(dict.fromkeys([*complete, *possible])), doubts, _partial(day, sure))
-    if not complete:
-        woke = [segment for segment in day if segment.kind == Kind.TEST and segment.row]
-        return Choice(partial=_partial(day, sure), notes=_unused(woke, sure))
-    looked_at = given[names.TASK] if any(given.values()) else day
-    return Choice(complete, notes=_unused(looked_at, sure))
+    return [r for r in readings if r.fits and (r.triple[1] or r.doubts)] or readings
 
 
 def _reading(
@@ -84,14 +104,15 @@ def _reading(
     task, doubt = _task_in(block)
     if not 0 < index < len(parts) - 1:
         matters = any(runs[0] in block for _, runs, _ in possible)
-        doubt = (doubt or _unknown(block) or _UNSUPPORTED) if matters else ""
+        doubt = doubt or _unknown(block) or Doubt(Question.NAMED_TASK_MAY_BE_SLEEP)
+        doubt = doubt if matters else None
     sleeps, doubts, fits = [], [doubt], True
     for side, outward in ((names.PRE, parts[:index][::-1]), (names.POST, parts[index + 1 :])):
         sleep, unsure = _sleep_beside(outward, side)
         if given[side] and not (sleep and sleep[0].given == side):
-            sleep, unsure, fits = given[side], "", False
+            sleep, unsure, fits = given[side], None, False
         sleeps.append(sleep)
-        doubts.append(unsure if task else "")
+        doubts.append(unsure if task else None)
     # Being awake makes an epoch a task only between two sleeps.
     if task and task[0].kind == Kind.AWAKE and not all(sleeps):
         task = ()
@@ -110,7 +131,7 @@ def _without_pauses(day: Sequence[Segment]) -> list[Segment]:
     return [segment for segment in day if segment not in pauses]
 
 
-def _task_in(block: Group) -> tuple[Group, str]:
+def _task_in(block: Group) -> tuple[Group, Doubt | None]:
     """The task in the waking time between two sleeps, or what leaves it in doubt."""
 
     def claim(segment: Segment) -> tuple[bool, Kind, bool]:
@@ -123,22 +144,22 @@ def _task_in(block: Group) -> tuple[Group, str]:
     between = block[awake[0] : awake[-1]] if awake else ()
     doubt = _unknown([segment for segment in block if segment.row or segment in between])
     if best[0].kind < Kind.AWAKE:
-        return (), _unknown(block) or f"nothing says whether {_listed(best)} is a task"
+        return (), _unknown(block) or Doubt(Question.IS_TASK, best)
     alike = len({(segment.labels[:1], segment.seen) for segment in best}) == 1
     if len(best) > 1 and not (alike and best[0].kind == Kind.TASK and not _unknown(between)):
-        return (), f"{_listed(best)} may be one task or several, with no known sleep between them"
+        return (), Doubt(Question.ONE_OR_MORE, best)
     return best, doubt
 
 
-def _unknown(group: Sequence[Segment]) -> str:
-    unknown = _listed([segment for segment in group if segment.kind == Kind.UNKNOWN])
-    return unknown and f"the file does not settle whether the animal slept in {unknown}"
+def _unknown(group: Sequence[Segment]) -> Doubt | None:
+    unknown = tuple(segment for segment in group if segment.kind == Kind.UNKNOWN)
+    return Doubt(Question.IS_SLEEP, unknown) if unknown else None
 
 
-def _sleep_beside(outward: Sequence[Group], side: str) -> tuple[Group, str]:
+def _sleep_beside(outward: Sequence[Group], side: str) -> tuple[Group, Doubt | None]:
     """The sleep on one side of a task, from the parts of the day that lead away from the task."""
     if not outward:
-        return (), ""
+        return (), None
     sleeps = outward[0]
     other_side = names.POST if side == names.PRE else names.PRE
     shared = len(outward) > 2
@@ -153,10 +174,10 @@ def _sleep_beside(outward: Sequence[Group], side: str) -> tuple[Group, str]:
         sleeps = tuple(filter(prefers, sleeps)) or sleeps
     named = all(segment.side == side or segment.given for segment in sleeps)
     if len(sleeps) > 1 and not (named or (all(s.seen for s in sleeps) and not shared)):
-        return (), f"any of {_listed(sleeps)} could be {side}"
+        return (), Doubt(Question.WHICH_SLEEP, sleeps, side)
     if sleeps[0].side == other_side and not sleeps[0].seen and len(outward) == 1:
-        return (), f"{_listed(sleeps)} is named as {other_side}, but lies where {side} would"
-    return sleeps, ""
+        return (), Doubt(Question.WRONG_SIDE, sleeps, side)
+    return sleeps, None
 
 
 def _candidates(day: Sequence[Segment]) -> Iterator[Triple]:
@@ -198,27 +219,21 @@ def _partial(day: Sequence[Segment], sure: Sequence[Triple]) -> dict[str, Group]
     return {side: group for side, group in sides.items() if group}
 
 
-def _unused(day: Sequence[Segment], sure: Sequence[Triple]) -> list[str]:
+def _unused(day: Sequence[Segment], sure: Sequence[Triple]) -> dict[Unused, list[Segment]]:
     used = [segment for triple in sure if all(triple) for group in triple for segment in group]
-    lonely = {s: "after" if pre else "before" for pre, task, _ in sure for s in task}
-    reasons: dict[str, list[Segment]] = {}
+    follows_sleep = {s: bool(pre) for pre, task, _ in sure for s in task}
+    reasons: dict[Unused, list[Segment]] = {}
     for segment in day:
         if segment in used or not (segment.row or segment.kind >= Kind.RUNNING):
             continue
-        if segment in lonely:
-            reason = f"a task with no sleep {lonely[segment]} it"
+        if segment in follows_sleep:
+            reason = Unused.NO_SLEEP_AFTER if follows_sleep[segment] else Unused.NO_SLEEP_BEFORE
         elif segment.given:
-            reason = "not next to the given sleeps"
+            reason = Unused.FAR_FROM_GIVEN
         elif segment.kind == Kind.SLEEP:
             changed = any(map(is_manipulation, segment.labels))
-            reason = "sleep with a manipulation" if changed else "another sleep was chosen"
+            reason = Unused.MANIPULATED if changed else Unused.OTHER_SLEEP
         else:
-            reason = "not known as sleep" if segment.kind == Kind.UNKNOWN else "awake, not a task"
+            reason = Unused.UNKNOWN if segment.kind == Kind.UNKNOWN else Unused.AWAKE
         reasons.setdefault(reason, []).append(segment)
-    listing = "; ".join(f"{_listed(group)}: {reason}" for reason, group in reasons.items())
-    remedy = "To use one, give it to --pre, --task or --post."
-    return [f"These epochs are not analysed. {listing}. {remedy}"] if listing else []
-
-
-def _listed(group: Sequence[Segment]) -> str:
-    return ", ".join(map(str, group))
+    return reasons

@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from itertools import groupby
 
 from cofire.nwb.read.day.evidence import LONG_PAUSE, SHORTEST_BOUT, Evidence, share, union
 from cofire.nwb.read.day.rows import Row
 from cofire.spikes.intervals import Intervals
-from cofire.spikes.timebase import clock_span
 from ndx_cofire import names
 from ndx_cofire.vocabulary import REST, TEST, names_a_task
 
-_NREM = " s of NREM"
 _SHORTEST_STILL_SLEEP = 300.0  # seconds, where no row and no scoring marks it
+_LEAST_NREM = 1.0  # seconds; less is a bout that spills over the edge of an epoch
 
 
 class Kind(IntEnum):
@@ -28,6 +27,22 @@ class Kind(IntEnum):
     TASK = 6
 
 
+class Fact(Enum):
+    NREM = auto()
+    NO_NREM = auto()
+    TRIALS = auto()
+    RUNNING = auto()
+    STILL = auto()
+    TRACKED = auto()
+    MANY_RIPPLES = auto()
+
+
+@dataclass(frozen=True)
+class Seen:
+    fact: Fact
+    seconds: int = 0  # of NREM
+
+
 @dataclass(frozen=True)
 class Segment:
     """`row` is absent for time that no table lists. `seen` is the evidence other than labels."""
@@ -35,7 +50,7 @@ class Segment:
     time: Intervals
     kind: Kind
     row: Row | None = None
-    seen: tuple[str, ...] = ()
+    seen: tuple[Seen, ...] = ()
     given: str = ""
     could_be_sleep: bool = False
 
@@ -49,18 +64,7 @@ class Segment:
 
     @property
     def has_nrem(self) -> bool:
-        return any(fact.endswith(_NREM) for fact in self.seen)
-
-    @property
-    def why(self) -> str:
-        if self.given:
-            return f"given with --{self.given}"
-        place = self.row.place if self.row else "in no epoch"
-        return ", ".join([place, *self.seen])
-
-    def __str__(self) -> str:
-        name = f"{self.labels[0]!r} " if self.labels else ""
-        return f"{name}({clock_span(self.time.start, self.time.stop)})"
+        return any(seen.fact is Fact.NREM for seen in self.seen)
 
 
 def segments(
@@ -107,14 +111,14 @@ def _is_frame(row: Row, n_rows: int, evidence: Evidence) -> bool:
     return evidence.sleeps(row.time) and (evidence.trials & row.time).duration > SHORTEST_BOUT
 
 
-def _seen(time: Intervals, evidence: Evidence) -> tuple[str, ...]:
+def _seen(time: Intervals, evidence: Evidence) -> tuple[Seen, ...]:
     nrem = (time & evidence.nrem).duration
     facts = {
-        f"{nrem:.0f}{_NREM}": nrem >= 1,
-        "no NREM": nrem < 1 and _is_scored(time, evidence),
-        "trials": evidence.has_trials(time),
-        "the animal runs": evidence.is_moving(time),
-        "the animal is still": evidence.is_still(time),
+        Seen(Fact.NREM, round(nrem)): nrem >= _LEAST_NREM,
+        Seen(Fact.NO_NREM): nrem < _LEAST_NREM and _is_scored(time, evidence),
+        Seen(Fact.TRIALS): evidence.has_trials(time),
+        Seen(Fact.RUNNING): evidence.is_moving(time),
+        Seen(Fact.STILL): evidence.is_still(time),
     }
     return tuple(fact for fact, holds in facts.items() if holds)
 
@@ -179,7 +183,7 @@ def _unlisted(free: Intervals, evidence: Evidence) -> list[Segment]:
     unlisted = [
         Segment(bout, Kind.TASK if evidence.has_trials(bout) else unmarked, None, seen)
         for bout in bouts
-        for seen in [_seen(bout, evidence) or ("the animal is tracked",)]
+        for seen in [_seen(bout, evidence) or (Seen(Fact.TRACKED),)]
     ]
     long = max([_SHORTEST_STILL_SLEEP, *(bout.duration / 2 for bout in bouts)])
     for gap in map(Intervals, free - active):
@@ -201,7 +205,7 @@ def _with_ripples(day: list[Segment], evidence: Evidence) -> list[Segment]:
     runs = union(segment.time for segment in day if segment.kind >= Kind.RUNNING)
     usual = max(0.1, 3 * evidence.ripple_rate(runs))
     return [
-        replace(segment, kind=Kind.SLEEP, seen=("many ripples",))
+        replace(segment, kind=Kind.SLEEP, seen=(Seen(Fact.MANY_RIPPLES),))
         if runs
         and segment.kind in (Kind.UNKNOWN, Kind.PRESUMED_SLEEP)
         and not segment.seen
