@@ -40,12 +40,8 @@ def with_epochs(
     notes: list[str] = []
     periods = Periods(timed, notes)
     named = {key: periods.given(key, flag) for key, flag in given.items() if flag is not None}
-    windows = {
-        key: period for key in WINDOWS if (period := named.get(key) or _window(periods, key, notes))
-    }
-    stated = {key: period for key in EPOCHS if (period := periods.tagged(EPOCHS_TABLE, key))}
-    asked = {key: period for key, period in stated.items() if _was_given(key, period.table)}
-    asked |= {key: named[key] for key in EPOCHS if key in named}
+    windows = _windows(periods, named, notes)
+    stated, asked = _stated_and_asked(periods, named)
     rows = epoch_rows(timed, nodes, notes)
     evidence = Evidence.of(recording)
     unasked = segments(rows, evidence, {})
@@ -59,19 +55,26 @@ def with_epochs(
             notes += _joined_runs(epochs[names.TASK].time, evidence, unasked)
     _check_reach({**epochs, **windows, **named}, named, recording, notes)
     notes[:0] = _disorder(epochs)
-    origins = {"epochs": _origin(epochs), "windows": _origin(windows)}
-    table = next((node for node in timed if node.path == EPOCHS_TABLE), None)
-    if table and f"{EPOCHS_TABLE}:" in origins["epochs"]:
-        origins["epochs"] = provenance(table, origins["epochs"])
+    origins = {**recording.origins, "epochs": _epochs_origin(epochs, timed)}
+    origins["windows"] = _origin(windows)
     kept = [text for text in recording.warnings if text not in recording.day.notes]
     return replace(
         recording,
         epochs={key: epochs[key].time for key in EPOCHS if key in epochs},
         windows={key: window.time for key, window in windows.items()},
         day=replace(day, notes=tuple(dict.fromkeys(text for text in notes if text not in kept))),
-        origins={key: text for key, text in {**recording.origins, **origins}.items() if text},
+        origins={key: text for key, text in origins.items() if text},
         warnings=tuple(dict.fromkeys([*notes, *kept])),
     )
+
+
+def _stated_and_asked(
+    periods: Periods, named: Mapping[str, Period]
+) -> tuple[dict[str, Period], dict[str, Period]]:
+    """The epochs tagged pre, task and post, and those that flags name now or named earlier."""
+    stated = {key: period for key in EPOCHS if (period := periods.tagged(EPOCHS_TABLE, key))}
+    asked = {key: period for key, period in stated.items() if _was_given(key, period.table)}
+    return stated, asked | {key: named[key] for key in EPOCHS if key in named}
 
 
 def _find(
@@ -82,26 +85,14 @@ def _find(
     asked: Mapping[str, Period],
     notes: list[str],
 ) -> tuple[Day, dict[str, Period]]:
-    """`stated` are the epochs tagged pre, task and post, and `asked` those of the flags.
-
-    `unasked` is the day as it is without flags.
-    """
+    """`unasked` is the day as it is without flags."""
     woke = any(segment.kind >= Kind.TEST for segment in unasked)
-    stated = {
-        key: period for key, period in stated.items() if _is_credible(key, stated, evidence, woke)
-    }
+    stated = {key: stated[key] for key in stated if _is_credible(key, stated, evidence, woke)}
     known = {**stated, **asked}
     pieces = {key: _pieces(key, period, unasked, known) for key, period in known.items()}
-    if len(known) == len(EPOCHS) and len(pieces[names.TASK]) == 1:
-        taken = union(period.time for period in known.values())
-        rivals = [
-            s for s in unasked if s.row and s.kind == Kind.SLEEP and share(s.time, taken) < 0.1
-        ]
-        plain = all(len(pieces[key]) == 1 for key in SLEEPS)
-        starts = [known[key].time.start for key in EPOCHS]
-        in_order = bool(asked) or starts == sorted(starts)
-        if plain and (len(asked) == len(EPOCHS) or (in_order and not rivals)):
-            return _as_named(known, evidence, notes, () if asked else unasked), known
+    whole = len(known) == len(EPOCHS) and set(map(len, pieces.values())) == {1}
+    if whole and (len(asked) == len(EPOCHS) or _is_unrivalled(known, bool(asked), unasked)):
+        return _as_named(known, evidence, notes, () if asked else unasked), known
     day = segments(rows, evidence, {key: pieces[key] for key in asked}) if asked else unasked
     choice = choose(day)
     if len(asked) == len(EPOCHS) and not choice.triples:
@@ -114,13 +105,19 @@ def _find(
     if names.TASK in partial and len(pieces.get(names.TASK, ())) > 1:
         del partial[names.TASK]
     if len(partial) == len(EPOCHS):
-        if (
-            len(known) == len(EPOCHS) and not choice.doubts
-        ):  # as when the tags are out of order, which is warned of
+        if len(known) == len(EPOCHS) and not choice.doubts:  # tags out of order are warned of
             return _as_named(partial, evidence, notes, day), partial
         # All three would pass for the answer.
         partial = dict(asked) if choice.doubts else {**_periods(choice.partial), **asked}
     return _without_task(choice, day, evidence, notes), partial
+
+
+def _is_unrivalled(known: Mapping[str, Period], asked: bool, day: Sequence[Segment]) -> bool:
+    """Whether the epochs are in order or were asked for, and no other row is a sleep."""
+    taken = union(period.time for period in known.values())
+    rivals = any(s.row and s.kind == Kind.SLEEP and share(s.time, taken) < 0.1 for s in day)
+    starts = [known[key].time.start for key in EPOCHS]
+    return (asked or starts == sorted(starts)) and not rivals
 
 
 def _as_task(triple: Triple) -> Task:
@@ -230,16 +227,7 @@ def _without_task(
     """Ask, or say what is missing."""
     unknown = [s.labels[0] for s in day if s.labels and s.kind in (Kind.UNKNOWN, Kind.AWAKE)]
     if choice.doubts:
-        candidates = tuple(map(_as_task, choice.candidates))
-        doubts = "; ".join(map(wording.doubt, choice.doubts))
-        options = [f"{task_flags(task)} ({task.reason})" for task in candidates[:MOST_CANDIDATES]]
-        if len(candidates) > MOST_CANDIDATES:
-            options.append(f"and {len(candidates) - MOST_CANDIDATES} more")
-        listing = f" The candidates are: {' | '.join(options)}" if options else ""
-        strange = [repr(label) for label in unknown if epoch_hint(label) == EpochMeaning()]
-        lead = f"{_not_understood(strange)} " if strange else ""
-        notes.append(f"{lead}No task and sleeps were chosen, since {doubts}.{listing}")
-        return Day((), candidates, _IN_DOUBT)
+        return _ask(choice, unknown, notes)
     runs = [segment for segment in day if segment.kind >= Kind.RUNNING]
     if len(runs) > 1 and names.TASK not in choice.partial:
         notes.append(
@@ -247,6 +235,7 @@ def _without_task(
             "was chosen as the task. Name one with --task."
         )
         return Day(obstacle=f"no task has sleep on both sides. Name the times {_REMEDY}.")
+    kinds = {segment.kind for segment in day}
     if unknown and (runs or choice.partial):
         notes.append(_not_understood(list(map(repr, unknown))))
     elif len(unknown) > 1:
@@ -255,14 +244,31 @@ def _without_task(
             f"sleeps. Say which they are {_REMEDY}."
         )
         return Day(obstacle=_IN_DOUBT)
-    elif not runs and day and all(segment.kind != Kind.UNKNOWN for segment in day):
+    elif not runs and Kind.SLEEP in kinds and Kind.UNKNOWN not in kinds:
         held = "sleep stages" if evidence.nrem else "epochs"
-        if any(segment.kind == Kind.SLEEP for segment in day):
-            return Day(
-                obstacle=f"the recording has no task. It has {held}, but no epoch, trials or "
-                f"running mark a task. If it had one, name its times {_REMEDY}."
-            )
+        return Day(
+            obstacle=f"the recording has no task. It has {held}, but no epoch, trials or "
+            f"running mark a task. If it had one, name its times {_REMEDY}."
+        )
     return Day()
+
+
+def _ask(choice: Choice, unknown: Sequence[str], notes: list[str]) -> Day:
+    candidates = tuple(map(_as_task, choice.candidates))
+    doubts = "; ".join(map(wording.doubt, choice.doubts))
+    options = [f"{task_flags(task)} ({task.reason})" for task in candidates[:MOST_CANDIDATES]]
+    if len(candidates) > MOST_CANDIDATES:
+        options.append(f"and {len(candidates) - MOST_CANDIDATES} more")
+    listing = f" The candidates are: {' | '.join(options)}" if options else ""
+    strange = [repr(label) for label in unknown if epoch_hint(label) == EpochMeaning()]
+    lead = f"{_not_understood(strange)} " if strange else ""
+    notes.append(f"{lead}No task and sleeps were chosen, since {doubts}.{listing}")
+    return Day((), candidates, _IN_DOUBT)
+
+
+def _windows(periods: Periods, named: Mapping[str, Period], notes: list[str]) -> dict[str, Period]:
+    windows = {key: named.get(key) or _window(periods, key, notes) for key in WINDOWS}
+    return {key: window for key, window in windows.items() if window}
 
 
 def _window(periods: Periods, name: str, notes: list[str]) -> Period | None:
@@ -285,6 +291,12 @@ def _origin(periods: Mapping[str, Period]) -> str:
     return "; ".join(
         f"{key}: {periods[key].place}" for key in (*EPOCHS, *WINDOWS) if key in periods
     )
+
+
+def _epochs_origin(epochs: Mapping[str, Period], timed: Sequence[Node]) -> str:
+    origin = _origin(epochs)
+    table = next((node for node in timed if node.path == EPOCHS_TABLE), None)
+    return provenance(table, origin) if table and f"{EPOCHS_TABLE}:" in origin else origin
 
 
 def _disorder(epochs: Mapping[str, Period]) -> list[str]:

@@ -1,7 +1,7 @@
 """The epochs that a file's tables list, each with all that its labels say."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -103,18 +103,13 @@ def _rows_of(table: Node, nodes: Sequence[Node], notes: list[str]) -> list[Row]:
         for label, mask in labels.items():
             for row in np.flatnonzero(mask).tolist() if label.strip() else ():
                 selectors[row].setdefault(label, f"{table.path}:{column}={label}")
-    known = _shorthand({label for places in selectors for label in places})
+    known = _shorthand(set().union(*selectors))
     if "epoch" in table.name.lower():
         for row, label, place, meaning in _from_task_tables(bounds, selectors, nodes):
             selectors[row].setdefault(label, place)
             known.setdefault(label, meaning)
-    every = {label for places in selectors for label in places}
-    meanings = {label: known.get(label) or epoch_hint(label) for label in every}
-    # What all rows share, such as the name of the protocol, cannot tell them apart.
-    shared = {label for label in every if all(label in places for places in selectors)}
-    if any(meanings[label].role for label in every - shared):
-        meanings |= dict.fromkeys(shared, EpochMeaning())
-    scoring = any(sleep_stage(label) in (names.NREM, names.REM) for label in every)
+    meanings = _meanings(selectors, known)
+    scoring = any(sleep_stage(label) in (names.NREM, names.REM) for label in meanings)
     rows = []
     for row in np.flatnonzero(valid).tolist():
         places = selectors[row]
@@ -128,6 +123,18 @@ def _rows_of(table: Node, nodes: Sequence[Node], notes: list[str]) -> list[Row]:
         place = places[ranked[0]] if ranked else table.path
         rows.append(Row(Intervals(bounds[row]), place, tuple(ranked), meaning, disputed))
     return rows
+
+
+def _meanings(
+    labels: Sequence[Iterable[str]], known: Mapping[str, EpochMeaning]
+) -> dict[str, EpochMeaning]:
+    every = {label for row in labels for label in row}
+    meanings = {label: known.get(label) or epoch_hint(label) for label in every}
+    # What all rows share, such as the name of the protocol, cannot tell them apart.
+    shared = every.intersection(*labels)
+    if any(meanings[label].role for label in every - shared):
+        meanings |= dict.fromkeys(shared, EpochMeaning())
+    return meanings
 
 
 def _silence(label: str, meaning: EpochMeaning) -> tuple[bool, ...]:
@@ -156,6 +163,22 @@ def _from_task_tables(
     bounds: np.ndarray, labels: Sequence[Iterable[str]], nodes: Sequence[Node]
 ) -> list[tuple[int, str, str, EpochMeaning]]:
     """Row, label, place and meaning, from tables that list the epochs of each task by number."""
+    entries, base = _task_entries(nodes)
+    rows = _rows_by_number({n for numbers, *_ in entries for n in numbers}, bounds, labels, base)
+    meanings = {name: epoch_hint(name) for _, name, _ in entries}
+    if any(meaning.activity == REST for meaning in meanings.values()):
+        task = EpochMeaning(names.TASK)
+        meanings = {name: meaning if meaning.role else task for name, meaning in meanings.items()}
+    return [
+        (rows[number], name, f"{name} in {path}", meanings[name])
+        for numbers, name, path in entries
+        for number in numbers
+        if number in rows
+    ]
+
+
+def _task_entries(nodes: Sequence[Node]) -> tuple[list[tuple[list[int], str, str]], int | None]:
+    """Each task's epoch numbers, name and table, and the first epoch's number if it is known."""
     entries: list[tuple[list[int], str, str]] = []
     base = None
     for table in (node for node in nodes if "task" in node.path.lower()):
@@ -171,17 +194,7 @@ def _from_task_tables(
             entries += [(list(map(int, numbers)), str(label), table.path) for label in name]
         if text(table.dataset_attribute(column, "neurodata_type", "")) == "DynamicTableRegion":
             base = 0
-    rows = _rows_by_number({n for numbers, *_ in entries for n in numbers}, bounds, labels, base)
-    meanings = {name: epoch_hint(name) for _, name, _ in entries}
-    if any(meaning.activity == REST for meaning in meanings.values()):
-        task = EpochMeaning(names.TASK)
-        meanings = {name: meaning if meaning.role else task for name, meaning in meanings.items()}
-    return [
-        (rows[number], name, f"{name} in {path}", meanings[name])
-        for numbers, name, path in entries
-        for number in numbers
-        if number in rows
-    ]
+    return entries, base
 
 
 def _rows_by_number(

@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from itertools import groupby
 
-from cofire.nwb.read.day.evidence import LONG_PAUSE, SHORTEST_BOUT, Evidence, share, union
+from cofire.nwb.read.day.evidence import (
+    LONG_PAUSE,
+    MOSTLY,
+    SHORTEST_BOUT,
+    STRAY_NREM,
+    Evidence,
+    share,
+    union,
+)
 from cofire.nwb.read.day.rows import Row
 from cofire.spikes.intervals import Intervals
 from ndx_cofire import names
@@ -13,6 +21,12 @@ from ndx_cofire.vocabulary import REST, TEST, names_a_task
 
 _SHORTEST_STILL_SLEEP = 300.0  # seconds, where no row and no scoring marks it
 _LEAST_NREM = 1.0  # seconds; less is a bout that spills over the edge of an epoch
+_UNLISTED_NREM = SHORTEST_BOUT / 2  # makes a sleep of time without a row; less may be misscored
+_MOST_NREM_IN_TASK = 0.25  # an animal may doze on a maze, but with more the label is in doubt
+_NEARLY_ALL = 0.8  # of the recording or of its running, which leaves room for transfers
+_STILL_SLEEP_PER_RUN = 0.5  # of the longest run; a shorter stillness may be a pause in it
+_FEWEST_RIPPLES = 0.1  # per second of a rest, so that a run without ripples sets no low bar
+_RIPPLE_RATIO = 3  # of a rest's rate to the runs', as ripples also occur at rewards
 
 
 class Kind(IntEnum):
@@ -86,7 +100,7 @@ def segments(
         day += [
             _judged(piece, row, evidence)
             for piece in pieces
-            if piece.duration >= min(SHORTEST_BOUT, 0.5 * row.time.duration)
+            if piece.duration >= min(SHORTEST_BOUT, MOSTLY * row.time.duration)
         ]
     day += _unlisted(evidence.span - _hulls(day), evidence)
     if all(segment.kind == Kind.SLEEP for segment in day):
@@ -106,7 +120,7 @@ def _is_frame(row: Row, n_rows: int, evidence: Evidence) -> bool:
     """Whether the row is only a file or a session, which holds both sleep and a task."""
     if row.meaning.role:
         return False
-    if n_rows == 1 and share(evidence.span, row.time) > 0.8:
+    if n_rows == 1 and share(evidence.span, row.time) > _NEARLY_ALL:
         return True
     return evidence.sleeps(row.time) and (evidence.trials & row.time).duration > SHORTEST_BOUT
 
@@ -126,7 +140,8 @@ def _seen(time: Intervals, evidence: Evidence) -> tuple[Seen, ...]:
 def _is_scored(time: Intervals, evidence: Evidence) -> bool:
     """Many labs score only sleep, so time between bouts of NREM counts too."""
     nrem = evidence.nrem
-    return share(time, evidence.scored) >= 0.5 or nrem.start <= time.start < time.stop <= nrem.stop
+    between = nrem.start <= time.start < time.stop <= nrem.stop
+    return share(time, evidence.scored) >= MOSTLY or between
 
 
 def _judged(time: Intervals, row: Row, evidence: Evidence) -> Segment:
@@ -139,37 +154,50 @@ def _judged(time: Intervals, row: Row, evidence: Evidence) -> Segment:
 
 def _kind(time: Intervals, row: Row, evidence: Evidence) -> Kind:
     activity, side = row.meaning.activity, row.meaning.side
-    nrem = share(time, evidence.nrem)
-    trials, moving = evidence.has_trials(time), evidence.is_moving(time)
-    awake = nrem <= 0.02 and _is_scored(time, evidence)
-    still = evidence.is_still(time)
+    awake = share(time, evidence.nrem) <= STRAY_NREM and _is_scored(time, evidence)
     if activity == names.TASK and not side:
-        if nrem >= 0.25:
-            return Kind.SLEEP if nrem >= 0.5 and not trials else Kind.UNKNOWN
-        return Kind.UNKNOWN if still and not (trials or awake) else Kind.TASK
+        return _named_as_task(time, evidence, awake)
     if evidence.sleeps(time):
-        return Kind.UNKNOWN if trials else Kind.SLEEP
+        return Kind.UNKNOWN if evidence.has_trials(time) else Kind.SLEEP
     if activity == REST or (side and not activity):
-        if moving or (trials and awake):
-            return Kind.TEST
-        if trials:
-            return Kind.UNKNOWN
-        if nrem or (still and not awake):
-            return Kind.SLEEP
-        if evidence.is_awake(time):
-            return Kind.TEST
-        if evidence.nrem and not still:  # NREM is scored, and there is none here
-            return Kind.UNKNOWN
-        return Kind.SLEEP if activity and not awake else Kind.PRESUMED_SLEEP
+        return _named_as_rest(time, row, evidence, awake)
     if side or activity == TEST:
-        return Kind.UNKNOWN if still and not awake else Kind.TEST
-    if trials or moving:
-        return Kind.TASK if trials else Kind.RUNNING
-    if still:
-        if activity or row.disputed:
+        return Kind.UNKNOWN if evidence.is_still(time) and not awake else Kind.TEST
+    return _by_behaviour(time, row, evidence, awake)
+
+
+def _named_as_task(time: Intervals, evidence: Evidence, awake: bool) -> Kind:
+    nrem, trials = share(time, evidence.nrem), evidence.has_trials(time)
+    if nrem >= _MOST_NREM_IN_TASK:
+        return Kind.SLEEP if nrem >= MOSTLY and not trials else Kind.UNKNOWN
+    return Kind.UNKNOWN if evidence.is_still(time) and not (trials or awake) else Kind.TASK
+
+
+def _named_as_rest(time: Intervals, row: Row, evidence: Evidence, awake: bool) -> Kind:
+    trials, still = evidence.has_trials(time), evidence.is_still(time)
+    if evidence.is_moving(time) or (trials and awake):
+        return Kind.TEST
+    if trials:
+        return Kind.UNKNOWN
+    if share(time, evidence.nrem) or (still and not awake):
+        return Kind.SLEEP
+    if evidence.is_awake(time):
+        return Kind.TEST
+    if evidence.nrem and not still:  # NREM is scored, and there is none here
+        return Kind.UNKNOWN
+    return Kind.SLEEP if row.meaning.activity and not awake else Kind.PRESUMED_SLEEP
+
+
+def _by_behaviour(time: Intervals, row: Row, evidence: Evidence, awake: bool) -> Kind:
+    if evidence.has_trials(time):
+        return Kind.TASK
+    if evidence.is_moving(time):
+        return Kind.RUNNING
+    if evidence.is_still(time):
+        if row.meaning.activity or row.disputed:
             return Kind.UNKNOWN
         return Kind.PRESUMED_SLEEP if awake else Kind.SLEEP
-    return Kind.AWAKE if awake or activity else Kind.UNKNOWN
+    return Kind.AWAKE if awake or row.meaning.activity else Kind.UNKNOWN
 
 
 def _unlisted(free: Intervals, evidence: Evidence) -> list[Segment]:
@@ -177,18 +205,19 @@ def _unlisted(free: Intervals, evidence: Evidence) -> list[Segment]:
     bouts = [bout for gap in gaps for bout in evidence.bouts(gap)]
     active = union(bouts)
     # An animal that is filmed in its cage all day moves whenever it wakes.
-    filmed_asleep = share(evidence.nrem, evidence.tracked) > 0.5
-    plain = len(bouts) == 1 and share(evidence.moving, active | (evidence.span - free)) >= 0.8
+    filmed_asleep = share(evidence.nrem, evidence.tracked) > MOSTLY
+    explained = share(evidence.moving, active | (evidence.span - free))
+    plain = len(bouts) == 1 and explained >= _NEARLY_ALL
     unmarked = Kind.TEST if filmed_asleep and not plain else Kind.RUNNING
     unlisted = [
         Segment(bout, Kind.TASK if evidence.has_trials(bout) else unmarked, None, seen)
         for bout in bouts
         for seen in [_seen(bout, evidence) or (Seen(Fact.TRACKED),)]
     ]
-    long = max([_SHORTEST_STILL_SLEEP, *(bout.duration / 2 for bout in bouts)])
+    long = max([_SHORTEST_STILL_SLEEP, *(bout.duration * _STILL_SLEEP_PER_RUN for bout in bouts)])
     for gap in map(Intervals, free - active):
         time = evidence.recorded(gap) if gap.duration >= SHORTEST_BOUT else Intervals()
-        if (time & evidence.nrem).duration >= SHORTEST_BOUT / 2:
+        if (time & evidence.nrem).duration >= _UNLISTED_NREM:
             kind = Kind.SLEEP
         elif time.duration < LONG_PAUSE:
             continue
@@ -203,7 +232,7 @@ def _unlisted(free: Intervals, evidence: Evidence) -> list[Segment]:
 def _with_ripples(day: list[Segment], evidence: Evidence) -> list[Segment]:
     """Time of which nothing else is known is a rest if it has far more ripples than the runs."""
     runs = union(segment.time for segment in day if segment.kind >= Kind.RUNNING)
-    usual = max(0.1, 3 * evidence.ripple_rate(runs))
+    usual = max(_FEWEST_RIPPLES, _RIPPLE_RATIO * evidence.ripple_rate(runs))
     return [
         replace(segment, kind=Kind.SLEEP, seen=(Seen(Fact.MANY_RIPPLES),))
         if runs
