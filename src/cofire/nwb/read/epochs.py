@@ -102,7 +102,7 @@ def _find(
         tasks = tuple(map(_as_task, choice.triples))
         return Day(tasks), _periods(dict(zip(EPOCHS, choice.triples[0], strict=True)))
     partial = {**_periods(choice.partial), **stated, **asked}
-    if names.TASK in partial and len(pieces.get(names.TASK, ())) > 1:
+    if len(pieces.get(names.TASK, ())) > 1:
         del partial[names.TASK]
     if len(partial) == len(EPOCHS):
         if len(known) == len(EPOCHS) and not choice.doubts:  # tags out of order are warned of

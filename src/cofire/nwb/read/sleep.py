@@ -277,12 +277,10 @@ def _ripple_places(tables: Sequence[Node]) -> list[str]:
     return named or [place for table in events for place in by_label(table)]
 
 
-def _single(
-    places: list[str], usual_name: str, what: str, option: str, notes: list[str]
-) -> str | None:
+def _single(places: list[str], ours: str, what: str, option: str, notes: list[str]) -> str | None:
     """The table that `cofire annotate` writes, or else the only candidate."""
-    if f"intervals/{usual_name}" in places:
-        return f"intervals/{usual_name}"
+    if f"intervals/{ours}" in places:
+        return f"intervals/{ours}"
     if len(places) > 1:
         notes.append(
             f"Several tables could hold the {what}, so none was chosen: "
