@@ -10,7 +10,9 @@ from hdmf.common import DynamicTable
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cofire import read_nwb
+from cofire import Recording, read_nwb
+from cofire.nwb.read import periods
+from cofire.nwb.read.day import wording
 
 DAYS = {
     "srs": [(0, 1, 2)],
@@ -249,3 +251,50 @@ def test_runs_are_merged_only_on_demand_and_with_a_warning():
     assert recording.epochs["task"].to_list() == [[400, 700], [1100, 1400]]
     assert "The task joins 2 runs" in recording.warnings[0]
     assert "The task joins 2 runs" in read_nwb(file, task="400:700,1100:1400").warnings[-1]
+
+
+@pytest.mark.parametrize(("nrem", "triples"), [(100, [(0, 1, 2)]), (20, [])])
+def test_a_rest_with_a_quarter_of_nrem_is_a_sleep(nrem, triples):
+    file, bouts = day_file("srs", trials=True), {(400, 700): "wake"}
+    for start, stop in bounds_of("srs")[::2]:
+        bouts |= {(start, stop - nrem): "wake", (stop - nrem, stop): "nrem"}
+    file.add_time_intervals(table("states", bouts, stage=list(bouts.values())))
+    assert_day(read_nwb(file), "srs", triples)
+
+
+@pytest.mark.parametrize("text", ["", "9 s of NREM"])
+def test_rewording_does_not_change_the_choice(text, monkeypatch):
+    # Only NREM tells the two rests before the run apart.
+    scored = day_file("ssrs", ["rest", "rest", "run", "rest"], tracked="sr")
+    scored.add_time_intervals(table("states", [(500, 700), (1200, 1400)], stage=["nrem"] * 2))
+    files = [scored, day_file("srs", trials=True)]
+    before = list(map(read_nwb, files))
+    assert_day(before[0], "ssrs", [(1, 2, 3)])
+    assert before[1].day.candidates
+    for name in ("_FACTS", "_QUESTIONS", "_UNUSED"):
+        monkeypatch.setattr(wording, name, dict.fromkeys(getattr(wording, name), text))
+    for old, new in zip(before, map(read_nwb, files), strict=True):
+        assert new.warnings != old.warnings
+        assert (new.epochs, found(new)) == (old.epochs, found(old))
+        assert [t.epochs for t in new.day.candidates] == [t.epochs for t in old.day.candidates]
+
+
+def test_a_task_knows_that_it_was_given_in_seconds(monkeypatch):
+    file = day_file("srs", ["sleep", "run", "sleep"])
+    times = {"pre": "0:400", "task": "400:700", "post": "700:1100"}
+    assert not read_nwb(file).tasks[0].given_in_seconds
+    assert not read_nwb(file, **times | {"task": "run"}).tasks[0].given_in_seconds
+    assert Recording.from_neo(read_nwb(file, **times).to_neo()).tasks[0].given_in_seconds
+    monkeypatch.setattr(periods, "IN_SECONDS", "reworded")
+    assert read_nwb(file, **times).tasks[0].given_in_seconds
+
+
+@pytest.mark.parametrize(
+    ("origin", "detected"), [("detected by cofire 0.1.0", {"sleep_stages"}), ("imported", set())]
+)
+def test_detected_stages_without_nrem_do_not_deny_a_sleep(origin, detected):
+    file = day_file("srs", ["sleep", "run", "sleep"])
+    file.add_time_intervals(table("sleep_stages", [(0, 1100)], stage=["wake"], origin=[origin]))
+    recording = read_nwb(file)
+    assert recording.detected == detected
+    assert_day(recording, "srs", [(0, 1, 2)] if detected else [])
