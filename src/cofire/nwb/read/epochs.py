@@ -6,22 +6,23 @@ from itertools import combinations
 from typing import Any
 
 from cofire.nwb.files.nodes import Node
-from cofire.nwb.read.day.choice import Choice, as_task, choose, time_of, why
+from cofire.nwb.read.day import wording
+from cofire.nwb.read.day.choice import Choice, Triple, choose, time_of
 from cofire.nwb.read.day.evidence import SHORTEST_BOUT, Evidence, share, union
 from cofire.nwb.read.day.rows import EPOCHS_TABLE, Row, epoch_rows
 from cofire.nwb.read.day.segments import Kind, Segment, segments
 from cofire.nwb.read.periods import Period, Periods
 from cofire.nwb.read.timed import listed, provenance
 from cofire.runtime.errors import InputError
-from cofire.spikes.day import Day, task_flags
+from cofire.spikes.day import Day, Task, task_flags
 from cofire.spikes.intervals import Intervals
-from cofire.spikes.recording import EPOCHS, SLEEPS, Recording
+from cofire.spikes.recording import EPOCHS, SLEEPS, Recording, ReleasedMark
 from cofire.spikes.timebase import clock_span
 from ndx_cofire import names
 from ndx_cofire.vocabulary import EpochMeaning, epoch_hint, is_unscored
 
 WINDOWS = (names.EARLY, names.LATE)
-GIVEN_ORIGIN = "given with"  # how the origin of an epoch begins that a flag put in the file
+GIVEN_ORIGIN = ReleasedMark.GIVEN.value
 MOST_CANDIDATES = 30
 _MOST_RUNS = 24  # more pieces are bouts, such as those of waking
 _OVERLAP = 1e-3  # seconds; less is rounding
@@ -38,38 +39,42 @@ def with_epochs(
     """
     notes: list[str] = []
     periods = Periods(timed, notes)
-    named = {key: periods.given(key, own) for key, own in given.items() if own is not None}
-    windows = {
-        key: own for key in WINDOWS if (own := named.get(key) or _window(periods, key, notes))
-    }
-    stated = {key: own for key in EPOCHS if (own := periods.tagged(EPOCHS_TABLE, key))}
-    asked = {key: own for key, own in stated.items() if _was_given(own)}
-    asked |= {key: named[key] for key in EPOCHS if key in named}
+    named = {key: periods.given(key, flag) for key, flag in given.items() if flag is not None}
+    windows = _windows(periods, named, notes)
+    stated, asked = _stated_and_asked(periods, named)
     rows = epoch_rows(timed, nodes, notes)
     evidence = Evidence.of(recording)
     unasked = segments(rows, evidence, {})
     if recording.preset and len(stated) == len(EPOCHS):
         # A preset's protocol is no day: that of the STDP network goes on after its sleep.
-        day, epochs = Day(), {**stated, **asked}
+        epochs = {**stated, **asked}
+        day = Day(given_in_seconds=_in_seconds(epochs))
     else:
         day, epochs = _find(rows, unasked, evidence, stated, asked, notes)
         if names.TASK in epochs:
             notes += _joined_runs(epochs[names.TASK].time, evidence, unasked)
     _check_reach({**epochs, **windows, **named}, named, recording, notes)
     notes[:0] = _disorder(epochs)
-    origins = {"epochs": _origin(epochs), "windows": _origin(windows)}
-    table = next((own for own in timed if own.path == EPOCHS_TABLE), None)
-    if table and f"{EPOCHS_TABLE}:" in origins["epochs"]:
-        origins["epochs"] = provenance(table, origins["epochs"])
+    origins = {**recording.origins, "epochs": _epochs_origin(epochs, timed)}
+    origins["windows"] = _origin(windows)
     kept = [text for text in recording.warnings if text not in recording.day.notes]
     return replace(
         recording,
         epochs={key: epochs[key].time for key in EPOCHS if key in epochs},
         windows={key: window.time for key, window in windows.items()},
         day=replace(day, notes=tuple(dict.fromkeys(text for text in notes if text not in kept))),
-        origins={key: text for key, text in {**recording.origins, **origins}.items() if text},
+        origins={key: text for key, text in origins.items() if text},
         warnings=tuple(dict.fromkeys([*notes, *kept])),
     )
+
+
+def _stated_and_asked(
+    periods: Periods, named: Mapping[str, Period]
+) -> tuple[dict[str, Period], dict[str, Period]]:
+    """The epochs tagged pre, task and post, and those that flags name now or named earlier."""
+    stated = {key: period for key in EPOCHS if (period := periods.tagged(EPOCHS_TABLE, key))}
+    asked = {key: period for key, period in stated.items() if _was_given(key, period.table)}
+    return stated, asked | {key: named[key] for key in EPOCHS if key in named}
 
 
 def _find(
@@ -80,51 +85,51 @@ def _find(
     asked: Mapping[str, Period],
     notes: list[str],
 ) -> tuple[Day, dict[str, Period]]:
-    """`stated` are the epochs tagged pre, task and post, and `asked` those of the flags.
-
-    `unasked` is the day as it is without flags.
-    """
+    """`unasked` is the day as it is without flags."""
     woke = any(segment.kind >= Kind.TEST for segment in unasked)
-    stated = {key: own for key, own in stated.items() if _is_credible(key, stated, evidence, woke)}
+    stated = {key: stated[key] for key in stated if _is_credible(key, stated, evidence, woke)}
     known = {**stated, **asked}
-    pieces = {key: _pieces(key, own, unasked, known) for key, own in known.items()}
-    if len(known) == len(EPOCHS) and len(pieces[names.TASK]) == 1:
-        taken = union(period.time for period in known.values())
-        rivals = [
-            s for s in unasked if s.row and s.kind == Kind.SLEEP and share(s.time, taken) < 0.1
-        ]
-        plain = all(len(pieces[key]) == 1 for key in SLEEPS)
-        starts = [known[key].time.start for key in EPOCHS]
-        in_order = bool(asked) or starts == sorted(starts)
-        if plain and (len(asked) == len(EPOCHS) or (in_order and not rivals)):
-            return _as_named(known, evidence, notes, () if asked else unasked), known
+    pieces = {key: _pieces(key, period, unasked, known) for key, period in known.items()}
+    whole = len(known) == len(EPOCHS) and set(map(len, pieces.values())) == {1}
+    if whole and (len(asked) == len(EPOCHS) or _is_unrivalled(known, bool(asked), unasked)):
+        return _as_named(known, evidence, notes, () if asked else unasked), known
     day = segments(rows, evidence, {key: pieces[key] for key in asked}) if asked else unasked
     choice = choose(day)
     if len(asked) == len(EPOCHS) and not choice.triples:
         return _as_named(known, evidence, notes, unasked), known
-    notes += choice.notes
+    notes += wording.unused(choice.unused)
     if choice.triples:
-        tasks = tuple(map(as_task, choice.triples))
+        tasks = tuple(map(_as_task, choice.triples))
         return Day(tasks), _periods(dict(zip(EPOCHS, choice.triples[0], strict=True)))
     partial = {**_periods(choice.partial), **stated, **asked}
-    if names.TASK in partial and len(pieces.get(names.TASK, ())) > 1:
+    if len(pieces.get(names.TASK, ())) > 1:
         del partial[names.TASK]
     if len(partial) == len(EPOCHS):
-        if (
-            len(known) == len(EPOCHS) and not choice.doubts
-        ):  # as when the tags are out of order, which is warned of
+        if len(known) == len(EPOCHS) and not choice.doubts:  # tags out of order are warned of
             return _as_named(partial, evidence, notes, day), partial
         # All three would pass for the answer.
         partial = dict(asked) if choice.doubts else {**_periods(choice.partial), **asked}
     return _without_task(choice, day, evidence, notes), partial
 
 
+def _is_unrivalled(known: Mapping[str, Period], asked: bool, day: Sequence[Segment]) -> bool:
+    """Whether the epochs are in order or were asked for, and no other row is a sleep."""
+    taken = union(period.time for period in known.values())
+    rivals = any(s.row and s.kind == Kind.SLEEP and share(s.time, taken) < 0.1 for s in day)
+    starts = [known[key].time.start for key in EPOCHS]
+    return (asked or starts == sorted(starts)) and not rivals
+
+
+def _as_task(triple: Triple) -> Task:
+    pre, task, post = map(time_of, triple)
+    return Task(pre, task, post, wording.reason(triple))
+
+
 def _periods(groups: Mapping[str, tuple[Segment, ...]]) -> dict[str, Period]:
-    return {key: Period(time_of(group), why(group)) for key, group in groups.items()}
+    return {key: Period(time_of(group), wording.why(group)) for key, group in groups.items()}
 
 
-def _was_given(period: Period) -> bool:
-    table, tag = period.table, period.place.rpartition("=")[2]
+def _was_given(tag: str, table: Node | None) -> bool:
     origins = table.labels(names.ORIGIN_COLUMN) if table else None
     return any(origin.startswith(f"{GIVEN_ORIGIN} --{tag}") for (origin,) in origins or ())
 
@@ -188,7 +193,11 @@ def _as_named(
     ]
     if unknown:
         notes.append(_not_understood(unknown))
-    return Day()
+    return Day(given_in_seconds=_in_seconds(known))
+
+
+def _in_seconds(epochs: Mapping[str, Period]) -> bool:
+    return all(period.in_seconds for period in epochs.values())
 
 
 def _joined_runs(task: Intervals, evidence: Evidence, day: Sequence[Segment]) -> list[str]:
@@ -218,23 +227,15 @@ def _without_task(
     """Ask, or say what is missing."""
     unknown = [s.labels[0] for s in day if s.labels and s.kind in (Kind.UNKNOWN, Kind.AWAKE)]
     if choice.doubts:
-        candidates = tuple(map(as_task, choice.candidates))
-        doubts = "; ".join(choice.doubts)
-        options = [f"{task_flags(task)} ({task.reason})" for task in candidates[:MOST_CANDIDATES]]
-        if len(candidates) > MOST_CANDIDATES:
-            options.append(f"and {len(candidates) - MOST_CANDIDATES} more")
-        listing = f" The candidates are: {' | '.join(options)}" if options else ""
-        strange = [repr(own) for own in unknown if epoch_hint(own) == EpochMeaning()]
-        lead = f"{_not_understood(strange)} " if strange else ""
-        notes.append(f"{lead}No task and sleeps were chosen, since {doubts}.{listing}")
-        return Day((), candidates, _IN_DOUBT)
+        return _ask(choice, unknown, notes)
     runs = [segment for segment in day if segment.kind >= Kind.RUNNING]
     if len(runs) > 1 and names.TASK not in choice.partial:
         notes.append(
-            f"None of {listed(list(map(str, runs)))} has sleep on both sides, so none was chosen "
-            "as the task. Name one with --task."
+            f"None of {listed(list(map(wording.title, runs)))} has sleep on both sides, so none "
+            "was chosen as the task. Name one with --task."
         )
         return Day(obstacle=f"no task has sleep on both sides. Name the times {_REMEDY}.")
+    kinds = {segment.kind for segment in day}
     if unknown and (runs or choice.partial):
         notes.append(_not_understood(list(map(repr, unknown))))
     elif len(unknown) > 1:
@@ -243,34 +244,59 @@ def _without_task(
             f"sleeps. Say which they are {_REMEDY}."
         )
         return Day(obstacle=_IN_DOUBT)
-    elif not runs and day and all(segment.kind != Kind.UNKNOWN for segment in day):
+    elif not runs and Kind.SLEEP in kinds and Kind.UNKNOWN not in kinds:
         held = "sleep stages" if evidence.nrem else "epochs"
-        if any(segment.kind == Kind.SLEEP for segment in day):
-            return Day(
-                obstacle=f"the recording has no task. It has {held}, but no epoch, trials or "
-                f"running mark a task. If it had one, name its times {_REMEDY}."
-            )
+        return Day(
+            obstacle=f"the recording has no task. It has {held}, but no epoch, trials or "
+            f"running mark a task. If it had one, name its times {_REMEDY}."
+        )
     return Day()
 
 
+def _ask(choice: Choice, unknown: Sequence[str], notes: list[str]) -> Day:
+    candidates = tuple(map(_as_task, choice.candidates))
+    doubts = "; ".join(map(wording.doubt, choice.doubts))
+    options = [f"{task_flags(task)} ({task.reason})" for task in candidates[:MOST_CANDIDATES]]
+    if len(candidates) > MOST_CANDIDATES:
+        options.append(f"and {len(candidates) - MOST_CANDIDATES} more")
+    listing = f" The candidates are: {' | '.join(options)}" if options else ""
+    strange = [repr(label) for label in unknown if epoch_hint(label) == EpochMeaning()]
+    lead = f"{_not_understood(strange)} " if strange else ""
+    notes.append(f"{lead}No task and sleeps were chosen, since {doubts}.{listing}")
+    return Day((), candidates, _IN_DOUBT)
+
+
+def _windows(periods: Periods, named: Mapping[str, Period], notes: list[str]) -> dict[str, Period]:
+    windows = {key: named.get(key) or _window(periods, key, notes) for key in WINDOWS}
+    return {key: window for key, window in windows.items() if window}
+
+
 def _window(periods: Periods, name: str, notes: list[str]) -> Period | None:
-    if own := periods.tagged(f"intervals/{names.WINDOWS}", name):
-        return own
-    found = [own.period(notes) for own in periods.labelled if own.label == name]
-    distinct = {period.time: period for period in reversed(found) if period.time}
+    if tagged := periods.tagged(f"intervals/{names.WINDOWS}", name):
+        return tagged
+    candidates = [entry.period(notes) for entry in periods.labelled if entry.label == name]
+    distinct = {period.time: period for period in reversed(candidates) if period.time}
     if len(distinct) > 1:
         notes.append(
             f"Several intervals could be {name}, so none was chosen: "
-            f"{listed([period.place for period in found])}. Name one with --{name}."
+            f"{listed([period.place for period in candidates])}. Name one with --{name}."
         )
     return next(iter(distinct.values())) if len(distinct) == 1 else None
 
 
-def _origin(found: Mapping[str, Period]) -> str:
-    table = next((period.table for period in found.values()), None)
-    if table and all(own.place == f"{table.path}:tags={key}" for key, own in found.items()):
+def _origin(periods: Mapping[str, Period]) -> str:
+    table = next((period.table for period in periods.values()), None)
+    if table and all(period.place == f"{table.path}:tags={key}" for key, period in periods.items()):
         return provenance(table)
-    return "; ".join(f"{key}: {found[key].place}" for key in (*EPOCHS, *WINDOWS) if key in found)
+    return "; ".join(
+        f"{key}: {periods[key].place}" for key in (*EPOCHS, *WINDOWS) if key in periods
+    )
+
+
+def _epochs_origin(epochs: Mapping[str, Period], timed: Sequence[Node]) -> str:
+    origin = _origin(epochs)
+    table = next((node for node in timed if node.path == EPOCHS_TABLE), None)
+    return provenance(table, origin) if table and f"{EPOCHS_TABLE}:" in origin else origin
 
 
 def _disorder(epochs: Mapping[str, Period]) -> list[str]:
