@@ -69,7 +69,8 @@ def _add_verdict(entry: DayEntry, verdict: Verdict, n_tasks: int) -> None:
         entry["outcome"] = Outcome.INCONCLUSIVE.value
         entry["statement"] = (
             f"Inconclusive: cells {_cells(named[0])} pass in this task alone, but not once the "
-            f"{n_tasks} tasks of the day are allowed for (corrected p = {number(entry['p_value'])})."
+            f"{n_tasks} tasks of the day are allowed for "
+            f"(corrected p = {number(entry['p_value'])})."
         )
 
 

@@ -19,7 +19,7 @@ from cofire.measures.replayed_assemblies.results import (
 )
 from cofire.results.base import Result
 from cofire.results.display import counted, number
-from cofire.results.fields import column, part, value
+from cofire.results.fields import column, part, stored_only, value
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.checks import require_between
@@ -69,8 +69,8 @@ class Verdict(Result, kind="verdict"):
     chosen: str | None = value(
         "The epochs that were compared, and why these.", optional=True, json=False
     )
-    sentences: tuple[str, ...] | None = value(
-        "The statement's parts, the headline first.", optional=True, json=False
+    sentences: tuple[str, ...] | None = stored_only(
+        "The statement's parts, the headline first.", json=False
     )
 
     def summary(self) -> str:

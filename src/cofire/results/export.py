@@ -44,7 +44,7 @@ def members(result: Any, *kinds: Kind) -> Iterator[tuple[str, Declaration, Any]]
     """The present fields of these kinds, with a dict's entries named ``field_key``."""
     for name, declared in declarations(result.__class__).items():
         content = getattr(result, name)
-        if declared.kind not in kinds or content is None:
+        if declared.kind not in kinds or content is None or not declared.shown:
             continue
         if isinstance(content, Mapping):
             for key, entry in content.items():

@@ -31,6 +31,7 @@ class Declaration:
     directed: bool = False
     inline: bool = False
     json: bool = True
+    shown: bool = True
 
 
 def _declare(declaration: Declaration, optional: bool) -> Any:
@@ -40,6 +41,11 @@ def _declare(declaration: Declaration, optional: bool) -> Any:
 def value(description: str, unit: str = "", *, optional: bool = False, json: bool = True) -> Any:
     """A number, flag or text; a short flat array or tuple of texts; or a dict of scalars."""
     return _declare(Declaration(Kind.VALUE, description, unit, "summary", json=json), optional)
+
+
+def stored_only(description: str, *, json: bool = True) -> Any:
+    """An optional `value` that is kept for the record, and left out of displays and tables."""
+    return _declare(Declaration(Kind.VALUE, description, json=json, shown=False), True)
 
 
 def per_unit(description: str, unit: str = "", *, optional: bool = False, json: bool = True) -> Any:

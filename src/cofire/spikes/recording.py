@@ -26,6 +26,8 @@ class ReleasedMark(StrEnum):
     """Text that is the only mark of a fact in released files and Neo blocks. Never reword it."""
 
     DETECTED = "detected"  # anywhere in an origin
+    OURS = "detected by cofire"  # begins the origin of what cofire detected
+    DERIVED = "derived"  # begins the origin of windows that follow from the task epoch
     SIMULATED = "simulated"  # in an origin or the description
     GIVEN = "given with"  # begins the origin of an epoch that a flag put in the file
     CONVERTED = "Sorted units, from "  # begins the description of a converted Units table

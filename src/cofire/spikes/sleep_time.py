@@ -12,6 +12,7 @@ class SleepTime:
 
     periods: dict[str, Intervals]
     too_little_nrem: dict[str, float]
+    has_nrem: bool
 
 
 def sleep_time(
@@ -28,4 +29,4 @@ def sleep_time(
         for name, time in bouts.items()
         if not time or usable(time).duration < least
     }
-    return SleepTime(dict(sleeps) if short else bouts, short)
+    return SleepTime(dict(sleeps) if short else bouts, short, any(bouts.values()))

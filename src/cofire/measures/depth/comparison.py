@@ -17,6 +17,7 @@ from cofire.spikes.container import Spikes
 from cofire.spikes.down_states import PopulationActivity
 from cofire.spikes.events import SLEEPS, Ripples
 from cofire.spikes.intervals import Intervals, IntervalsLike
+from cofire.spikes.sleep_time import sleep_time
 from cofire.spikes.timebase import Time, Times, positive_seconds, to_seconds
 from cofire.stats.corrections import holm
 from cofire.stats.exchanges import SleepBlocks
@@ -181,11 +182,14 @@ def time_to_compare(
             )
     if nrem is None:
         return sleeps, False, ()
-    bouts = {name: time & Intervals(nrem) for name, time in sleeps.items()}
-    if short := [name for name in SLEEPS if bouts[name].duration < least]:
-        lengths = " and ".join(f"{name} has {bouts[name].duration:.3g} s" for name in short)
-        return sleeps, False, (f"Whole sleep epochs are compared, since {lengths} of NREM.",)
-    return bouts, True, ()
+    chosen = sleep_time(sleeps, nrem, least)
+    if short := [f"{name} has {length:.3g} s" for name, length in chosen.too_little_nrem.items()]:
+        return (
+            sleeps,
+            False,
+            (f"Whole sleep epochs are compared, since {' and '.join(short)} of NREM.",),
+        )
+    return chosen.periods, True, ()
 
 
 def _compare(sign: signs.ByBlock, in_post: BoolArray) -> tuple[float, ...]:

@@ -11,6 +11,7 @@ from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.spikes.container import Spikes
 from cofire.spikes.events import SLEEPS
 from cofire.spikes.intervals import Intervals, IntervalsLike
+from cofire.spikes.sleep_time import sleep_time
 
 
 def usable_pieces(
@@ -22,17 +23,17 @@ def usable_pieces(
     time["post"] = epochs["post"].support - task
     least, brief = thresholds.LEAST_DURATION, thresholds.SHORTEST_PIECE
     origin = origin if np.isfinite(origin) else task.start
-    bouts = {name: time[name] & Intervals(() if nrem is None else nrem) for name in SLEEPS}
-    shortest = min(SLEEPS, key=lambda name: bouts[name].duration)
-    if cut_pieces(bouts[shortest], origin).duration >= least:
-        time.update(bouts)
-    elif any(bouts.values()):
+    sleeps = {name: time[name] for name in SLEEPS}
+    chosen = sleep_time(sleeps, nrem, least, lambda bouts: cut_pieces(bouts, origin))
+    time.update(chosen.periods)
+    if chosen.has_nrem and chosen.too_little_nrem:
+        shortest, seconds = min(chosen.too_little_nrem.items(), key=lambda item: item[1])
         warnings.append(
-            f"Whole sleep epochs are used, since {shortest} has {bouts[shortest].duration:.3g} s "
+            f"Whole sleep epochs are used, since {shortest} has {seconds:.3g} s "
             f"of NREM and the test needs {least:g} s. It cannot match sleep stages, so "
             "more NREM after the task can strengthen an old assembly."
         )
-    else:
+    elif not chosen.has_nrem:
         warnings.append(
             "The sleeps are compared whole, without sleep stages. More NREM after the task can "
             "then strengthen an old assembly; score or import stages to rule that out."

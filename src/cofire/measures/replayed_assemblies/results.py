@@ -7,7 +7,7 @@ from cofire.measures.coactivation.results import Coactivation
 from cofire.measures.ripples.response import RippleResponse
 from cofire.results.base import Result
 from cofire.results.display import number
-from cofire.results.fields import column, part, per_unit, series, value
+from cofire.results.fields import column, part, per_unit, series, stored_only, value
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.spikes.container import format_ids
 from cofire.spikes.timecourse import TimeCourse
@@ -136,8 +136,8 @@ class ReplayedAssemblies(Result, kind="replayed_assemblies"):
     elephant_groups: tuple[IntArray, ...] | None = column(
         "elephant", "An assembly of Elephant's detection in the task, if asked.", optional=True
     )
-    thresholds: dict[str, float] | None = value(
-        "The fixed numbers that decided membership and rejection.", optional=True
+    thresholds: dict[str, float] | None = stored_only(
+        "The fixed numbers that decided membership and rejection."
     )
 
     @property

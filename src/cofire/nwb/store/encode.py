@@ -95,7 +95,7 @@ class _Layout:
     def _field(self, name: str, declared: Declaration, content: Any) -> Entry:
         meaning = declared.description + (f" Unit: {declared.unit}." if declared.unit else "")
         if declared.kind is Kind.VALUE or content is None:
-            self._show(name, meaning, content)
+            self._show(name, meaning, content if declared.shown else None)
             return {"value": content}
         if isinstance(content, Mapping):
             prefix = "" if declared.inline else f"{name}_"

@@ -44,7 +44,7 @@ def choice_commands(
 
     The first takes the place of the run without a verdict, and the others stand beside it.
     """
-    flags, output, commands = _as_flags(request), request.output, []
+    flags, commands = _as_flags(request), []
     for number, task in enumerate(recording.day.candidates[:MOST_CANDIDATES], 1):
         choice: dict[str, Any] = {name: as_flag(time) for name, time in task.epochs.items()}
         if number > 1 and verb == "run":

@@ -15,7 +15,7 @@ from cofire.nwb.read.sleep_signals import SleepChoices
 from cofire.nwb.store.checks import insert_checks
 from cofire.pipeline.configuration.options import PathLike
 from cofire.pipeline.configuration.request import Annotation
-from cofire.pipeline.recording.down_states import DETECTED, cortical_down_states
+from cofire.pipeline.recording.down_states import cortical_down_states
 from cofire.pipeline.recording.new_annotations import (
     Extras,
     NewAnnotations,
@@ -28,7 +28,7 @@ from cofire.pipeline.recording.new_annotations import (
 from cofire.runtime import shell
 from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.spikes.intervals import Intervals
-from cofire.spikes.recording import Recording
+from cofire.spikes.recording import Recording, ReleasedMark
 from ndx_cofire import names
 
 _TITLES = {names.SLEEP_STAGES: "sleep stages", names.RIPPLES: "ripples"}
@@ -187,7 +187,7 @@ def _detect_in_file(
         nodes = contents(root)
         stages, present = _present(nodes)
         if overwrite and required and redoes_all and not new.origins:
-            present = {kind: at for kind, at in present.items() if DETECTED not in at}
+            present = {kind: at for kind, at in present.items() if ReleasedMark.OURS not in at}
         obstacles = _detect(new, path, root, nodes, stages, present, request, recording)
         if required and not (new.origins or new.stages):
             obstacles += _add_down_states(new, nodes, stages, recording, request.seed, again=False)
@@ -336,7 +336,7 @@ def _add_down_states(
 ) -> list[str]:
     """Find the down states of NREM, or return why not. `again` replaces cofire's earlier ones."""
     earlier = [node for node in nodes if _DOWN_STATES.search(node.name)]
-    are_ours = all(DETECTED in str(node.attribute("description", "")) for node in earlier)
+    are_ours = all(ReleasedMark.OURS in str(node.attribute("description", "")) for node in earlier)
     if not stages or (earlier and not (are_ours and again)):
         return []
     reasons = []
@@ -349,6 +349,6 @@ def _add_down_states(
     except InsufficientDataError as error:
         reasons.append(f"No down states were stored: {error}")
     if earlier:  # they belong to stages that are gone
-        origin = f"{DETECTED}: none in the present stages"
+        origin = f"{ReleasedMark.OURS}: none in the present stages"
         new.extras.down_states, new.origins[names.DOWN_STATES] = (Intervals(), origin), origin
     return reasons

@@ -15,11 +15,10 @@ from cofire.nwb.read.clock import in_seconds, spike_span
 from cofire.nwb.read.signals import find_lfp, find_speed
 from cofire.nwb.read.sleep_signals import SleepChoices, find_sleep_signals
 from cofire.nwb.read.timed import intervals_of
-from cofire.pipeline.recording.down_states import DETECTED
 from cofire.results.base import Result
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.intervals import Intervals
-from cofire.spikes.recording import Ripples
+from cofire.spikes.recording import ReleasedMark, Ripples
 from cofire.spikes.timecourse import TimeCourse
 from ndx_cofire import names
 
@@ -121,4 +120,4 @@ class Detector:
 
 def _origin(function: str, result: Result, facts: Sequence[str]) -> str:
     parameters = ", ".join(f"{name}={setting}" for name, setting in result.parameters.items())
-    return f"{DETECTED} {result.version}, {function}({parameters}) on {'; '.join(facts)}"
+    return f"{ReleasedMark.OURS} {result.version}, {function}({parameters}) on {'; '.join(facts)}"

@@ -7,10 +7,9 @@ from cofire.results.base import VERSION
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.down_states import find_down_states
 from cofire.spikes.intervals import Intervals
-from cofire.spikes.recording import Recording
+from cofire.spikes.recording import Recording, ReleasedMark
 from cofire.spikes.surrogates import surrogates
 
-DETECTED = "detected by cofire"
 _LEAST_OVER_CHANCE = 2.0
 _LEAST_SHARE = 0.005
 
@@ -39,7 +38,7 @@ def cortical_down_states(
     if states.share < max(_LEAST_OVER_CHANCE * chance, _LEAST_SHARE):
         raise InsufficientDataError(f"the silences of {len(spikes)} {units} fill only {shares}.")
     origin = (
-        f"{DETECTED} {VERSION}: {len(spikes)} {units} fire at no more than 15% of their mean rate "
+        f"{ReleasedMark.OURS} {VERSION}: {len(spikes)} {units} fire at no more than 15% of their mean rate "
         f"in NREM, for {states.window:g} to 3 s"
     )
     line = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cofire.measures.replayed_assemblies.results import ReplayedAssembly
+from cofire.measures.replayed_assemblies.results import Reason, ReplayedAssembly
 from cofire.nwb.store.front_door import is_named
 from cofire.report.style import HIGHLIGHT
 from cofire.results.base import Results
@@ -110,5 +110,5 @@ def candidates(results: Results) -> list[Group]:
 def shown_groups(results: Results) -> list[Group]:
     """The assemblies, or without any the best candidates, of which mere pairs come last."""
     every = candidates(results)
-    best = sorted(every, key=lambda group: group.assembly.reason == "pair")[:_MOST_CANDIDATES]
+    best = sorted(every, key=lambda group: group.assembly.reason == Reason.PAIR)[:_MOST_CANDIDATES]
     return [group for group in every if group.named] or best
