@@ -75,3 +75,4 @@ nav:
       - api.md
       - extension.md
       - architecture.md
+      - extending.md

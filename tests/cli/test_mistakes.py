@@ -8,6 +8,7 @@ import pytest
 import cofire
 from cofire.nwb.files.editing import obstacle_to_editing
 from cofire.pipeline.cohort.fingerprint import fingerprint
+from cofire.pipeline.configuration.request import Request
 
 QUICK = ("--only", "population_coupling")
 
@@ -100,12 +101,12 @@ def test_a_changed_source_is_noticed_wherever_the_output_is(tmp_path, output):
     source, output = tmp_path / "day", tmp_path / output
     (source / "out").mkdir(parents=True)
     (source / "1.t").write_text("1")
-    first = fingerprint(source, {}, output)
+    first = fingerprint(source, Request.parse({}), output)
     for name in ("day.nwb", "day.html", "cohort.csv", ".day.lock"):
         (output / name).touch()
-    assert fingerprint(source, {}, output) == first
+    assert fingerprint(source, Request.parse({}), output) == first
     (source / "1.t").write_text("2")
-    assert fingerprint(source, {}, output) != first
+    assert fingerprint(source, Request.parse({}), output) != first
 
 
 def test_a_verdict_alone_is_not_offered():

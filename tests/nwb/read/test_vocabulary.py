@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pynwb import NWBFile
 
 import cofire
+from cofire.pipeline.configuration.request import Annotation
 from cofire.pipeline.recording.annotation import annotated
 from cofire_converters import ConversionError, read_epochs, read_sleep_stages
 from ndx_cofire.annotations import add_epochs, interval_table
@@ -72,7 +73,7 @@ def test_both_routes_give_the_same_epoch(tmp_path, epoch, label):
     labels = list(({name: name for name in EPOCHS} | {epoch: label}).values())
     table, converted, bare = csv(tmp_path, labels), nwb(), nwb()
     add_epochs(converted, read_epochs(table), "imported")
-    in_memory, _ = annotated(cofire.read_nwb(bare), bare, epochs=table, detect=False)
+    in_memory, _ = annotated(cofire.read_nwb(bare), bare, Annotation(epochs=table, detect=False))
     expected = {"pre": [[0, 10]], "task": [[10, 20]], "post": [[20, 30]]}
     for recording in (cofire.read_nwb(nwb(labels)), cofire.read_nwb(converted), in_memory):
         assert listed(recording.epochs) == expected

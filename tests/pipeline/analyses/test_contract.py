@@ -15,7 +15,7 @@ from nwbinspector import Importance, inspect_nwbfile_object
 
 import cofire
 from cofire.analysis.registry import analyses
-from cofire.report.catalog import sections
+from cofire.report.catalog import section_of
 from cofire.report.citations import CITATIONS
 from cofire.results.export import walk
 
@@ -138,7 +138,7 @@ def test_every_plot_draws_on_labelled_axes(name, stored):
 
 @each_analysis
 def test_the_report_has_its_section_and_methods(name, stored):
-    section = sections()[name]
+    section = section_of(name)
     assert section.caveats
     assert set(section.citations) <= set(CITATIONS)
     assert re.fullmatch(r"[A-Z][^{}]+\.", section.methods(stored[name]).strip())

@@ -9,9 +9,12 @@ import pytest
 from mock_dandi import mock_archive
 
 import cofire
+from cofire.pipeline import resume_key
 from cofire.pipeline.cohort import run as run_module
 from cofire.pipeline.cohort.fingerprint import fingerprint
 from cofire.pipeline.cohort.names import distinct_names
+from cofire.pipeline.configuration.request import Request
+from cofire.pipeline.resume import Inputs
 
 
 @pytest.fixture(autouse=True)
@@ -114,7 +117,24 @@ def test_an_nwb_file_that_was_edited_in_place_is_redone():
 def test_a_linked_file_counts_as_read(tmp_path):
     with h5py.File("a.nwb", "w") as file, h5py.File("units.h5", "w") as linked:
         file["units"], linked["back"] = (h5py.ExternalLink(n, "/") for n in ("units.h5", "a.nwb"))
-    before = fingerprint("a.nwb", {}, tmp_path / "out")
+    before = fingerprint("a.nwb", Request.parse({}), tmp_path / "out")
     with h5py.File("units.h5", "r+") as linked:
         linked["id"] = [1]
-    assert fingerprint("a.nwb", {}, tmp_path / "out") != before
+    assert fingerprint("a.nwb", Request.parse({}), tmp_path / "out") != before
+
+
+@pytest.mark.parametrize("package", ["cofire", "cofire_converters"])
+def test_both_keys_follow_the_code_while_the_version_stays(package, tmp_path, monkeypatch):
+    code, sources = tmp_path / "code.py", resume_key._sources
+    monkeypatch.setattr(
+        resume_key, "_sources", lambda name: sources(name) + [code] * (name == package)
+    )
+    monkeypatch.setattr(resume_key, "_program", resume_key._program.__wrapped__)
+    recording, keys = cofire.Recording.from_spiketrains([[1.0, 2.0]]), []
+    for text in ("a = 1", "a = 1", "a = 2"):
+        code.write_text(text)
+        of_cohort = fingerprint("absent.csv", Request.parse({}), tmp_path)
+        keys.append((of_cohort, Inputs(recording, {}, 0).key("ising", [])))
+    assert keys[0] == keys[1]
+    assert not {*keys[0]} & {*keys[2]}
+    assert Path(cofire.__file__) in sources("cofire")

@@ -10,6 +10,7 @@ from pynwb.file import Subject
 
 import cofire
 from cofire import InputError, Intervals
+from cofire.pipeline.configuration.request import Annotation
 from cofire.pipeline.recording.annotation import annotate_file, annotated
 from cofire.simulate.lfp import detection_f1, simulate_lfp, stage_agreement
 from ndx_cofire import annotations
@@ -100,14 +101,14 @@ def test_detects_on_the_best_channel_and_leaves_a_valid_file(truth, save, table)
 def test_in_memory_gives_the_same_and_leaves_the_source(truth, save, table):
     path = save(file_with_lfp(truth, regions=("PFC", "CA1", "CA1")))
     content, epochs = path.read_bytes(), table("e.csv", "maze,0,60\nsleep2,60,300\n")
-    recording, lines = annotated(cofire.read_nwb(path), path, epochs=epochs)
+    recording, lines = annotated(cofire.read_nwb(path), path, Annotation(epochs=epochs))
     assert path.read_bytes() == content
     assert annotate_file(path, epochs=epochs) == lines
     stored = cofire.read_nwb(path)
     assert (recording.epochs, recording.sleep_stages) == (stored.epochs, stored.sleep_stages)
     np.testing.assert_array_equal(recording.ripples.peaks, stored.ripples.peaks)
     nwbfile = file_with_lfp(truth, regions=("PFC", "CA1", "CA1"))
-    assert annotated(cofire.read_nwb(nwbfile), nwbfile, epochs=epochs)[1] == lines
+    assert annotated(cofire.read_nwb(nwbfile), nwbfile, Annotation(epochs=epochs))[1] == lines
 
 
 def test_gaps_and_invalid_times_hold_no_annotation(truth, save):

@@ -1,4 +1,4 @@
-"""The results of one source are never replaced by those of another."""
+"""The results of one source are replaced by those of another only in a file that the user names."""
 
 import shutil
 from pathlib import Path
@@ -66,14 +66,21 @@ def test_a_source_that_was_moved_or_changed_replaces_its_own(make, name):
     assert n_units(first) == 5
 
 
-def test_a_named_companion_is_kept_from_an_edited_copy(cli):
-    cofire.analyze_file(nwb("a.nwb", 4), output="c.nwb", **QUICK)
+def test_a_named_companion_is_replaced_only_with_overwrite(cli):
+    cofire.analyze_file(nwb("a.nwb", 4), output="c.nwb", name="first", **QUICK)
     with h5py.File(shutil.copy("a.nwb", "b.nwb"), "r+") as file:
         file["units/spike_times"][:] += 0.001
-    for flags in [(), ("--overwrite",), ("--name", "other")]:
-        done = cli("analyze", "b.nwb", "-o", "c.nwb", *flags)
-        assert (done.status, "never replaced" in done.err) == (2, True)
-        assert "--overwrite" not in done.err
+    command = ("analyze", "b.nwb", "-o", "c.nwb", "--only", "population_coupling")
+    for flags in [(), ("--name", "other")]:
+        done = cli(*command, *flags)
+        assert (done.status, "another file" in done.err, "--overwrite" in done.err) == (
+            2,
+            True,
+            True,
+        )
+    assert cli(*command, "--overwrite").status == 0
+    assert cofire.list_runs("c.nwb") == ["default"]
+    assert cofire.read_nwb("c.nwb").spikes.times[0] == cofire.read_nwb("b.nwb").spikes.times[0]
 
 
 def test_a_companion_that_appears_during_the_write_is_kept(monkeypatch):
@@ -94,14 +101,14 @@ def test_a_companion_that_appears_during_the_write_is_kept(monkeypatch):
     assert n_units("c.nwb") == 4
 
 
-def test_converting_keeps_the_results_of_another_recording_but_not_of_another_curation():
+def test_converting_replaces_the_file_that_is_named():
     [path] = cofire.convert(table("a/day.csv", 4), "day.nwb")
     cofire.analyze_file(path, **QUICK)
-    with pytest.raises(InputError, match="never replaced"):
-        cofire.convert(table("b/day.csv", 5, seed=1), path, overwrite=True)
+    with pytest.raises(InputError, match="--overwrite"):
+        cofire.convert(table("b/day.csv", 5, seed=1), path)
     assert n_units(path) == 4
-    cofire.convert(table("a/day.csv", 6), path, overwrite=True)
-    assert len(cofire.read_nwb(path).spikes) == 6
+    cofire.convert("b/day.csv", path, overwrite=True)
+    assert len(cofire.read_nwb(path).spikes) == 5
 
 
 @pytest.mark.parametrize("failure", [InputError, KeyboardInterrupt])
@@ -109,7 +116,7 @@ def test_a_failed_run_leaves_no_folder_of_its_own(monkeypatch, failure):
     def fail(*arguments, **options):
         raise failure
 
-    monkeypatch.setattr(run_module, "_analyze", fail)
+    monkeypatch.setattr(run_module, "run_day", fail)
     Path("kept").mkdir()
     with pytest.raises(failure):
         cofire.run(table("a/day.csv", 4), "kept/new/out")

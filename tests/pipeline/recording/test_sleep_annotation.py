@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import cofire
 from cofire import InputError, Intervals
 from cofire.cli.commands import app
+from cofire.pipeline.configuration.request import Annotation
 from cofire.pipeline.recording.annotation import annotated
 from cofire.pipeline.recording.annotation_export import current_checks
 from cofire.simulate.lfp import plant_ripples, stage_agreement
@@ -54,7 +55,7 @@ def build(day, regions=REGIONS, lfp=None, n_units=1, down=DOWN, unit_region="PFC
 
 
 def in_memory(nwbfile, **options):
-    recording, lines = annotated(cofire.read_nwb(nwbfile), nwbfile, **options)
+    recording, lines = annotated(cofire.read_nwb(nwbfile), nwbfile, Annotation(**options))
     return recording.sleep_stages, "\n".join(lines)
 
 

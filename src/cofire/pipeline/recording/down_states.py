@@ -38,8 +38,8 @@ def cortical_down_states(
     if states.share < max(_LEAST_OVER_CHANCE * chance, _LEAST_SHARE):
         raise InsufficientDataError(f"the silences of {len(spikes)} {units} fill only {shares}.")
     origin = (
-        f"{ReleasedMark.OURS} {VERSION}: {len(spikes)} {units} fire at no more than 15% of their mean rate "
-        f"in NREM, for {states.window:g} to 3 s"
+        f"{ReleasedMark.OURS} {VERSION}: {len(spikes)} {units} fire at no more "
+        f"than 15% of their mean rate in NREM, for {states.window:g} to 3 s"
     )
     line = (
         f"Found {len(states.intervals)} down states in {len(spikes)} {units}. They fill {shares}."
