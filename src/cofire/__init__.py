@@ -9,4 +9,12 @@ from cofire.runtime.caches import provide_cache_folders as _provide_cache_folder
 
 _provide_cache_folders()
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_import_on_use, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        from importlib.metadata import version  # too slow for every import of cofire
+
+        return version("cofire")
+    return _import_on_use(name)

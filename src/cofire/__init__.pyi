@@ -119,3 +119,5 @@ from .spikes.recording import Recording as Recording
 from .spikes.recording import Ripples as Ripples
 from .spikes.surrogates import surrogates as surrogates
 from .spikes.timecourse import TimeCourse as TimeCourse
+
+__version__: str
