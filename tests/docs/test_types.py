@@ -24,6 +24,7 @@ results, spikes = cofire.read_results("demo.nwb"), cofire.read_nwb("demo.nwb").s
 ACCEPTED = [
     'outcome: str = results["verdict"].outcome',
     'results["added_later"].anything',
+    "version: str = cofire.__version__",
     "cofire.reactivation([[1.0, 2], [3.0]], bin_size=1, task=(0, 5))",
     "cofire.reactivation({7: np.ones(3)}, bin_size=np.float32(1), task=[(0, 1), (2, 3.5)])",
     "cofire.reactivation([neo.SpikeTrain([1], 2, 's')], bin_size=10 * pq.ms, task=neo.Epoch())",
@@ -71,7 +72,8 @@ def errors(tmp_path_factory):
     done = subprocess.run(
         [sys.executable, "-m", "mypy", *files.values()], cwd=ROOT, capture_output=True, text=True
     )
-    assert done.returncode == 1, done.stdout + done.stderr  # 2 means that it checked nothing
+    # The status cannot tell: Python also exits with 1 if mypy is not installed.
+    assert f"(checked {len(files)} source files)" in done.stdout, done.stdout + done.stderr
     return {
         name: re.findall(rf"{file.name}:\d+: error: (.*)", done.stdout)
         for name, file in files.items()
