@@ -1,6 +1,7 @@
 """The public interface as a set of promises, one a line.
 
-At a release, ``python tests/release/interface.py`` writes them to ``released/<version>.txt``.
+At a release, ``python tests/release/interface.py`` writes them to ``released/<version>.txt``,
+or under the name that is given as its argument.
 Files that are there already are never changed.
 """
 
@@ -101,6 +102,18 @@ def stored_promises(path):
     yield from (f"nwb {found}" for found in paths if not found.startswith("specifications"))
 
 
+def replay_promises(folder):
+    """The JSON keys that only a replayed assembly and a day of several tasks have."""
+    from days import day_file
+
+    day = day_file("srsrs", ["sleep", "run"] * 2 + ["sleep"], planted=[(1, 3, 5, 7)] * 2)
+    path = cofire.write_nwb(day, folder / "day.nwb")
+    cofire.analyze_file(path, only="replayed_assemblies")
+    shown = json.loads(json.dumps(cofire.show(path).to_dict()))
+    wanted = {name: shown[name] for name in ("replayed_assemblies", "verdict", "day")}
+    yield from (f"json {key}" for key in _keys(wanted))
+
+
 def _keys(item, path=""):
     if isinstance(item, dict):
         for key, entry in item.items():
@@ -117,6 +130,8 @@ if __name__ == "__main__":
 
     with tempfile.TemporaryDirectory() as folder:
         stored = set(stored_promises(write_analysed(Path(folder) / "fresh.nwb")))
+        stored.update(replay_promises(Path(folder)))
     promises = stored.union(python_promises(), command_promises(), config_promises())
-    with open(RELEASED / f"{cofire.Results.version}.txt", "x") as file:
+    name = sys.argv[1] if sys.argv[1:] else cofire.__version__
+    with open(RELEASED / f"{name}.txt", "x") as file:
         file.writelines(f"{line}\n" for line in sorted(promises))

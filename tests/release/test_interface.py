@@ -17,8 +17,10 @@ def promised(release, *kinds):
 
 
 @pytest.fixture(scope="module")
-def analysed(tmp_path_factory):
-    return write_analysed(tmp_path_factory.mktemp("release") / "fresh.nwb")
+def stored(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    analysed = write_analysed(folder / "fresh.nwb")
+    return {*interface.stored_promises(analysed), *interface.replay_promises(folder)}
 
 
 @each_release
@@ -44,5 +46,10 @@ def test_configuration_keys_remain(release):
 
 
 @each_release
-def test_json_keys_and_nwb_paths_remain(release, analysed):
-    assert promised(release, "json", "nwb") - set(interface.stored_promises(analysed)) == set()
+def test_json_keys_and_nwb_paths_remain(release, stored):
+    assert promised(release, "json", "nwb") - stored == set()
+
+
+def test_the_promises_reach_into_an_assembly_and_a_day(stored):
+    keys = ("verdict.assemblies.effect_interval", "day.outcome", "day.recurring.also_in")
+    assert {f"json {key}" for key in keys} <= stored
