@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import TypeAliasType
 
 from cofire_converters import limits
 from cofire_converters.errors import nearest
@@ -14,7 +15,7 @@ from cofire_converters.metadata import Metadata
 from cofire_converters.text.decoding import normal_name
 from ndx_cofire import names
 
-Floats = NDArray[np.float64]
+Floats = TypeAliasType("Floats", NDArray[np.float64])
 Columns = dict[str, tuple[str, Any]]  # name -> description, one value per row
 PLACEHOLDER_YEAR = names.PLACEHOLDER_YEAR
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from cofire_converters import limits
 from cofire_converters.annotations.intervals import Columns
@@ -17,7 +18,7 @@ from cofire_converters.text.times import clock_lengths, has_clocks
 from ndx_cofire.vocabulary import is_unscored, sleep_stage, stage_codes
 
 Codes = dict[str, str | None]  # by `_key`; None for time without a stage
-StageCodes = str | Mapping[str, str] | Mapping[int, str]
+StageCodes = TypeAliasType("StageCodes", str | Mapping[str, str] | Mapping[int, str])
 _GIVE_LENGTH = "Give the seconds that one row lasts, as in --scoring-epoch 4"
 _GIVE_CODES = "say what the codes mean, as in --stage-codes 1=wake,2=nrem,3=rem"
 

@@ -7,12 +7,17 @@ from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from cofire.results.fields import Declaration, Kind
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _HEADING = "Attributes\n----------\n"
-_ARRAYS = {FloatArray: "ndarray of float", IntArray: "ndarray of int", BoolArray: "ndarray of bool"}
+_ARRAYS: dict[Any, str] = {
+    FloatArray: "ndarray of float",
+    IntArray: "ndarray of int",
+    BoolArray: "ndarray of bool",
+}
 
 
 def with_attributes(result_type: type, base: type) -> str:
@@ -34,12 +39,14 @@ def _type_name(annotation: Any) -> str:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if annotation is NoneType:
         return "None"
+    if isinstance(annotation, TypeAliasType):
+        return _ARRAYS.get(annotation) or _type_name(annotation.__value__)
     if origin is None:
         return str(getattr(annotation, "__name__", annotation))
     if origin in (Union, UnionType):
         return " or ".join(map(_type_name, arguments))
     if origin is np.ndarray:
-        return _ARRAYS.get(annotation, "ndarray")
+        return "ndarray"
     named = [_type_name(argument) for argument in arguments if argument is not Ellipsis]
     if origin is tuple:
         return f"tuple of {' and '.join(named)}"

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from cofire.runtime.errors import InputError
 from cofire.spikes.container import Spikes, with_closed_support
@@ -30,7 +31,9 @@ class _Sorting(Protocol):
 
 # A list of neo.SpikeTrain or of arrays in seconds, a mapping from unit id to either, a pynapple
 # TsGroup, an Elephant BinnedSpikeTrain, a SpikeInterface Sorting, or `Spikes`.
-SpikesLike: TypeAlias = Spikes | Iterable[Times] | Mapping[Any, Times] | _BinnedTrains | _Sorting
+SpikesLike = TypeAliasType(
+    "SpikesLike", Spikes | Iterable[Times] | Mapping[Any, Times] | _BinnedTrains | _Sorting
+)
 
 
 def as_spikes(

@@ -1,9 +1,10 @@
 """Sets of half-open time intervals."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.errors import InputError
@@ -224,7 +225,7 @@ class Intervals:
 
 # `Intervals`, one (start, stop), rows of them, or a table with start_time and stop_time. A
 # neo.Epoch, a pynapple IntervalSet and a DataFrame count as arrays.
-IntervalsLike: TypeAlias = Intervals | Times | Sequence[Times] | _IntervalTable
+IntervalsLike = TypeAliasType("IntervalsLike", Intervals | Times | Sequence[Times] | _IntervalTable)
 
 
 def _as_rows(bounds: IntervalsLike) -> FloatArray:

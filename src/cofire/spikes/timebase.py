@@ -1,9 +1,10 @@
 """Times inside cofire are float64 seconds; this is where anything else becomes that."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.errors import InputError
@@ -27,9 +28,9 @@ class Array(Protocol):
 
 
 # A number of seconds, or a `quantities` time.
-Time: TypeAlias = float | np.floating | np.integer | Quantity
+Time = TypeAliasType("Time", float | np.floating | np.integer | Quantity)
 # Several of them.
-Times: TypeAlias = Sequence[Time] | Array
+Times = TypeAliasType("Times", Sequence[Time] | Array)
 
 # Far below any sampling period, and far above the rounding of a time within days of zero.
 _EDGE_TOLERANCE = 1e-9
