@@ -1,4 +1,5 @@
 import os
+import sys
 from collections import namedtuple
 from functools import cache
 from itertools import count
@@ -12,6 +13,8 @@ settings.load_profile("seeded")
 
 Outcome = namedtuple("Outcome", "status out err")
 SHARED = Path(os.environ.get("COFIRE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+# Windows has neither pseudo-terminals nor process groups, and cannot even import that module.
+collect_ignore = ["cli/test_process.py"] if sys.platform == "win32" else []
 
 
 @pytest.fixture(scope="session")
