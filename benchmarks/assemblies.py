@@ -1,20 +1,19 @@
-"""How often the verdict is right on recordings from other generators, and how stable on real ones.
+"""How often the verdict is right on simulated recordings, and how stable on real ones.
 
     python benchmarks/assemblies.py [PART ...] [--draws N] [--first K] [--case TEXT]
 
-`nulls`, `truths` and `real` read the data folder; its scenarios share no code with cofire. Draw k
-of a case has the seed k. The method was developed on draws below 2000, so figures start there.
+The cases come from `scenarios.py` and `confounds.py`. `real`, and the cases with `real` in their
+name, read the data folder. Draw k of a case has the seed k. Figures start at draw 2000, so that
+the draws below it are free for developing the method.
 """
 
 import argparse
-import runpy
 from collections import Counter
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from _common import SHARED, show
-from confounds import CONFOUNDS
+from scenarios import CASES
 
 import cofire
 import cofire_converters
@@ -41,55 +40,27 @@ REAL = {
 }
 
 
-@cache
-def scenarios():
-    return runpy.run_path(str(SHARED / "cases/scenarios.py"))
-
-
 def judged(recording, seed=0):
     return cofire.analyze(recording, only="replayed_assemblies", config=LEAN, seed=seed)
 
 
-def planted_effect(name, session):
-    """Events per minute of NREM, times the share that both cells of a pair join."""
-    if name != "one_in_ripples":
-        return 60 * 0.3 * 0.7**2
-    return 60 * 0.6 * len(session.ripples["post"]) / np.diff(session.nrem["post"]).sum() * 0.7**2
-
-
-def at_detectable_effect(rng):
-    """Five cells, planted at the effect that the verdict gave for the recording without them."""
-    made = scenarios()
-    session = made["background"](rng)
-    effect = cofire.replayed_assemblies(session.trains, **session.annotations()).detectable_effect
-    rate, cells = effect / (60 * 0.7**2), made["pick"](rng, session, 5)
-    made["fire"](rng, session, cells, made["events"](rng, session, task=rate, post=rate))
-    session.truth.append(cells)
-    return session
-
-
 def outcome(job):
     part, name, draw = job
-    rng, session = np.random.default_rng(draw), None
     with cofire.limit_threads(1):
-        if part == "confounds":
-            trains, annotations = CONFOUNDS[name](rng)
-        else:
-            make = at_detectable_effect if part == "detectable" else scenarios()[part.upper()][name]
-            session = make(rng)
-            trains, annotations = session.trains, session.annotations()
-        verdict = judged(cofire.Recording.from_spiketrains(trains, **annotations))["verdict"]
-    truth, found = session.truth if session else [], verdict.assemblies
+        scenario = CASES[part][name](np.random.default_rng(draw))
+        recording = cofire.Recording.from_spiketrains(scenario.trains, **scenario.annotations)
+        verdict = judged(recording)["verdict"]
+    truth, named = scenario.truth, verdict.assemblies
     matches = np.array(
-        [[jaccard(own.unit_ids, cells) >= NAMED for cells in truth] for own in found]
+        [[jaccard(assembly.unit_ids, cells) >= NAMED for cells in truth] for assembly in named]
     )
-    matches = matches.reshape(len(found), len(truth)).astype(bool)
+    matches = matches.reshape(len(named), len(truth)).astype(bool)
     counts = Counter({verdict.outcome: 1, "all named": int(matches.any(0).all())})
     counts["extra"] = not matches.any(1).all()
-    for own, right in zip(found, matches.any(1), strict=True):
-        if right and part == "truths":
-            low, high = own.effect_interval
-            counts.update(intervals=1, covered=int(low <= planted_effect(name, session) <= high))
+    for assembly, right in zip(named, matches.any(1), strict=True):
+        if right:
+            low, high = assembly.effect_interval
+            counts.update(intervals=1, covered=int(low <= scenario.effect <= high))
     return counts
 
 
@@ -109,7 +80,8 @@ def simulated(part, names, draws):
                 f"{name}, all named", percent["all named"], "%", at_least=80 if name in HARD else 90
             )
             show(f"{name}, an extra one", percent["extra"], "%", at_most=5)
-            show(f"{name}, covered", 100 * total["covered"] / total["intervals"], "%", at_least=90)
+            covered = 100 * total["covered"] / total["intervals"] if total["intervals"] else np.nan
+            show(f"{name}, covered", covered, "%", at_least=90)
 
 
 def real_recording(name):
@@ -138,15 +110,14 @@ def real(name):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["nulls", "confounds", "truths", "detectable", "real"]
+    parts = [*CASES, "real"]
     parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     parser.add_argument("--case", default="", help="only the cases whose name holds this text")
     parser.add_argument("--draws", type=int, help="recordings per case")
     parser.add_argument("--first", type=int, default=2000, help="the first draw")
     arguments = parser.parse_args()
     for part in arguments.parts:
-        cases = {"confounds": CONFOUNDS, "real": REAL, "detectable": ["at the detectable effect"]}
-        names = [n for n in cases.get(part) or scenarios()[part.upper()] if arguments.case in n]
+        names = [name for name in (CASES | {"real": REAL})[part] if arguments.case in name]
         if part == "real":
             for name in names:
                 real(name)

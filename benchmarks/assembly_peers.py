@@ -14,7 +14,8 @@ from functools import partial
 
 import numpy as np
 from _common import show
-from assemblies import NAMED, scenarios
+from assemblies import NAMED
+from scenarios import NULLS, TRUTHS
 from scipy import stats
 
 import cofire
@@ -39,7 +40,10 @@ def cpu_timed(function):
 
 
 def sleeps_of(session):
-    return {k: (session.nrem if session.staged else session.epochs)[k] for k in ("pre", "post")}
+    sleeps = {name: cofire.Intervals(session.annotations[name]) for name in ("pre", "post")}
+    if (nrem := session.annotations.get("nrem")) is None:
+        return sleeps
+    return {name: sleep & cofire.Intervals(nrem) for name, sleep in sleeps.items()}
 
 
 def stronger_after(session, bin_size, patterns):
@@ -63,7 +67,7 @@ def stronger_after(session, bin_size, patterns):
 
 
 def ours(name, session):
-    call = partial(cofire.replayed_assemblies, session.trains, **session.annotations())
+    call = partial(cofire.replayed_assemblies, session.trains, **session.annotations)
     found, seconds = cpu_timed(call)
     return [own.unit_ids for own in found.replayed], seconds
 
@@ -71,7 +75,7 @@ def ours(name, session):
 def ica(bin_size, name, session):
     def detect():
         components = cofire.reactivation(
-            session.trains, task=session.epochs["task"], bin_size=bin_size
+            session.trains, task=session.annotations["task"], bin_size=bin_size
         )
         if not components.n_significant:
             return []
@@ -84,7 +88,7 @@ def ica(bin_size, name, session):
 
 
 def elephant(name, session):
-    task = Spikes.from_trains(session.trains).restrict(session.epochs["task"])
+    task = Spikes.from_trains(session.trains).restrict(session.annotations["task"])
     found, seconds = cpu_timed(partial(elephant_patterns, task, *SUITED[name], 10, ALPHA))
     patterns = []
     for cells, steps in found:
@@ -147,7 +151,7 @@ def compare(name, make, draws, n_elephant, times):
 
 
 def main():
-    makers = scenarios()["NULLS"] | scenarios()["TRUTHS"]
+    makers = NULLS | TRUTHS
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES, help=", ".join(makers))
     parser.add_argument("--draws", type=int, default=20, help="recordings per case")

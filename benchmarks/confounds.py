@@ -19,16 +19,21 @@ def onsets(rng, pre=0.0, task=0.0, post=0.0):
     return np.concatenate([rng.uniform(*epoch, rng.poisson(rate * EPOCH)) for rate, epoch in rates])
 
 
-def covered(starts, lengths):
-    edges = np.zeros(len(TIME) + 1)
-    np.add.at(edges, np.searchsorted(TIME, starts), 1)
-    np.add.at(edges, np.searchsorted(TIME, starts + lengths), -1)
+def covered(starts, lengths, time=TIME):
+    edges = np.zeros(len(time) + 1)
+    np.add.at(edges, np.searchsorted(time, starts), 1)
+    np.add.at(edges, np.searchsorted(time, starts + lengths), -1)
     return np.cumsum(edges)[:-1] > 0
 
 
-def wandering(rng, seconds):
-    kept = np.exp(-STEP / seconds)
-    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=len(TIME)))
+def wandering(rng, seconds, time=TIME):
+    """Noise that starts at 0, and has an SD of 1 and this time constant. `time` is regular."""
+    kept = np.exp(-(time[1] - time[0]) / seconds)
+    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=len(time)))
+
+
+def unit_rate(rng):
+    return np.clip(rng.lognormal(1, 0.7), 0.4, 15)
 
 
 def rhythm(rng, frequency):
@@ -46,7 +51,7 @@ def recording(rng, gains, together=(), events=(), share=0.7, **annotations):
     """Units with these gains over time. Those in `together` each join a share of the events."""
     trains = []
     for unit, gain in enumerate(gains):
-        counts = rng.poisson(np.clip(rng.lognormal(1, 0.7), 0.4, 15) * gain * STEP)
+        counts = rng.poisson(unit_rate(rng) * gain * STEP)
         times = np.repeat(TIME, counts) + rng.uniform(0, STEP, counts.sum())
         if unit in together:
             joined = np.asarray(events)[rng.random(len(events)) < share]
