@@ -9,19 +9,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import simulated_sleep as signals
 from _common import SHARED, measured_python, show
 from scipy.io import loadmat
 from scipy.signal import resample_poly
-
-import cofire
-from cofire.simulate import sleep_signals as signals
-from cofire.simulate.lfp import (
+from simulated_lfp import (
     detection_f1,
     plant_ripples,
     simulate_lfp,
     sleep_cycles,
     stage_agreement,
 )
+
+import cofire
 
 REAL_RATE = 1250
 RIVAL_RATE = 1500  # the rate that ripple_detection's filter is designed for

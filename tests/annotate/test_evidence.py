@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import quantities as pq
 from scipy.io import loadmat
+from simulated_lfp import sleep_cycles, stage_agreement
+from simulated_sleep import ACCELEROMETER_RATE, EMG_RATE, simulate_sleep_signals
 
 from cofire import InputError, Intervals, score_sleep
-from cofire.simulate.lfp import sleep_cycles, stage_agreement
-from cofire.simulate.sleep_signals import ACCELEROMETER_RATE, EMG_RATE, simulate_sleep_signals
 
 RATE = 800
 WITH_TONE = ("two regions and emg", "cortex and emg", "accelerometer", "several channels")

@@ -6,12 +6,12 @@ import quantities as pq
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from simulated_lfp import detection_f1, plant_ripples
 
 from cofire import InputError, InsufficientDataError, Intervals, detect_ripples, limit_threads
 from cofire.annotate import ripples as ripple_module
 from cofire.annotate import trace
 from cofire.annotate.envelopes import envelope_step, envelopes
-from cofire.simulate.lfp import detection_f1, plant_ripples
 from cofire.spikes.recording import Ripples
 
 

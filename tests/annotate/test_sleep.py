@@ -2,11 +2,11 @@ import neo
 import numpy as np
 import pytest
 import quantities as pq
+from simulated_lfp import simulate_lfp, sleep_cycles, stage_agreement
 
 from cofire import InputError, InsufficientDataError, Intervals, TimeCourse, score_sleep
 from cofire.annotate.band_power import Rhythms, rhythm_rows
 from cofire.annotate.movement import head_speed, moving_time
-from cofire.simulate.lfp import simulate_lfp, sleep_cycles, stage_agreement
 
 RATE = 600
 

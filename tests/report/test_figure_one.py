@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 import cofire
 from cofire.report.figure_one import activity
 from cofire.report.figure_one.groups import shown_groups
-from cofire.report.figure_one.whole import figure_one
 from cofire.report.html import Picture
 from cofire.report.page import Reproduction, recording_page
 from cofire.spikes.intervals import Intervals
@@ -178,7 +177,7 @@ def test_a_file_of_the_first_release_has_its_report_and_its_own_rule(tmp_path, m
 def test_a_figure_that_cannot_be_drawn_says_why(planted, results):
     recording = planted.recording
     other = cofire.analyze(recording, only="population_coupling")
-    assert figure_one(recording, other) is None
+    assert "figure_1" not in cofire.plot_names(other, recording=recording)
     for arguments, options, cause in [
         ((results, "figure_1"), {}, "recording=recording"),
         ((other,), {"recording": recording}, "replayed_assemblies did not run"),

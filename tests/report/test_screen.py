@@ -5,6 +5,7 @@ import pytest
 import cofire
 from cofire.report.findings import finding
 from cofire.report.screen import LINES, screen
+from cofire.runtime.notices import Notice
 
 pytestmark = pytest.mark.xdist_group("screen")
 
@@ -26,8 +27,10 @@ def test_the_verdicts_warnings_are_shown_and_the_others_counted(results):
 
 
 def test_notes_fill_the_screen_and_none_goes_uncounted(results):
-    notes = [f"Left out file {k}. " * 8 for k in range(30)]
-    shown = screen(results, {}, ["The date is a placeholder. Set it in the metadata file.", *notes])
+    notes = [Notice(f"Left out file {k}. " * 8) for k in range(30)]
+    shown = screen(
+        results, {}, [Notice("No date.", is_descriptive=True, is_placeholder=True), *notes]
+    )
     printed = [line for line in shown.alerts if line.startswith("note: ")]
     assert printed == [f"note: {text}" for text in notes[: len(printed)]] != []
     assert f"{31 - len(printed)} more notes (placeholders among them)" in shown.unsaid
@@ -39,12 +42,14 @@ def test_a_plain_line_keeps_the_doubts_about_its_p_value():
     recording = cofire.simulate_assembly(n_units=6, group_size=3, duration=200).recording
     found = cofire.analyze(recording, only="potentiation")["potentiation"]
     deeper = replace(found.test, sleep_depth="post_deeper")
-    assert finding(replace(found, p_value=0.01, test=deeper, converged=False)) == (
+    assert finding("potentiation", replace(found, p_value=0.01, test=deeper, converged=False)) == (
         "Couplings follow the task (p = 0.01) (CAUTION: the later sleep is deeper) "
         "(Ising fit NOT CONVERGED)."
     )
-    assert finding(replace(found, p_value=0.3)).startswith("Couplings do not clearly follow")
-    assert "not tested" in finding(replace(found, p_value=None, test=None))
+    assert finding("potentiation", replace(found, p_value=0.3)).startswith(
+        "Couplings do not clearly follow"
+    )
+    assert "not tested" in finding("potentiation", replace(found, p_value=None, test=None))
 
 
 def test_what_the_screen_leaves_out_is_in_the_report_and_in_verbose(cli, tmp_path):

@@ -265,8 +265,7 @@ def test_a_change_of_state_is_no_assembly(benchmark, name):
     assert not any(benchmark.outcome(("confounds", name, draw))["assembly"] for draw in range(3))
 
 
-@pytest.mark.usefixtures("shared")
-def test_another_generators_scenarios(benchmark):
+def test_the_calibrations_scenarios(benchmark):
     for name in ("deeper_sleep", "deeper_sleep_old_assembly", "shared_spikes", "chewing"):
         assert benchmark.outcome(("nulls", name, 0))["no_evidence"]
     for name in ("one_in_deeper_sleep", "three", "30_of_80", "sequence", "two_regions"):

@@ -23,7 +23,7 @@ def test_animals_come_from_the_subject_or_the_user_and_nothing_is_redone(tmp_pat
     written = (folder / "b.nwb").stat().st_mtime_ns
     with collected() as notices:
         cofire.cohort(sources, folder, jobs=1, by_animal=True, animals={"b": "rat3"}, **options)
-    assert "b counts as animal rat3, as given; its file says rat1." in notices
+    assert "b counts as animal rat3, as given; its file says rat1." in map(str, notices)
     assert (folder / "b.nwb").stat().st_mtime_ns == written
     tests = pd.read_csv(folder / "cohort_tests.csv")
     assert (set(tests["per"]), set(tests["n"])) == ({"animal"}, {2})
@@ -46,8 +46,8 @@ def test_what_is_not_used_is_told(tmp_path):
     (tmp_path / "a.csv").write_text("recording,animal,sex\nday2,rex,M\nday9,rex,M\n007,,F\n")
     with collected() as notices:
         assert given_animals(tmp_path / "a.csv", NAMED) == {"day2": "rex"}
-    assert "did not use 'sex'" in notices[0]
-    assert "not used: day9." in notices[1]
+    assert "did not use 'sex'" in notices[0].text
+    assert "not used: day9." in notices[1].text
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,12 @@ from nwbinspector import Importance, inspect_nwbfile
 from pynwb.behavior import SpatialSeries
 from pynwb.ecephys import LFP, ElectricalSeries
 from pynwb.file import Subject
+from simulated_lfp import detection_f1, simulate_lfp, stage_agreement
 
 import cofire
 from cofire import InputError, Intervals
 from cofire.pipeline.configuration.request import Annotation
 from cofire.pipeline.recording.annotation import annotate_file, annotated
-from cofire.simulate.lfp import detection_f1, simulate_lfp, stage_agreement
 from ndx_cofire import annotations
 
 RATE = 1000

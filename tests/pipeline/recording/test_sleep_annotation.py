@@ -9,6 +9,8 @@ import pandas as pd
 import pynwb
 import pytest
 from pynwb.ecephys import ElectricalSeries
+from simulated_lfp import plant_ripples, stage_agreement
+from simulated_sleep import REGIONS, simulate_sleep_signals
 from typer.testing import CliRunner
 
 import cofire
@@ -17,8 +19,6 @@ from cofire.cli.commands import app
 from cofire.pipeline.configuration.request import Annotation
 from cofire.pipeline.recording.annotation import annotated
 from cofire.pipeline.recording.annotation_export import current_checks
-from cofire.simulate.lfp import plant_ripples, stage_agreement
-from cofire.simulate.sleep_signals import REGIONS, simulate_sleep_signals
 
 RATE = 1000
 STATES = {"active": [[0, 60], [200, 250]], "quiet": [[60, 90], [250, 270]], "rem": [350, 400]}

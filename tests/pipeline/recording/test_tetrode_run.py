@@ -2,11 +2,11 @@ import numpy as np
 import pynwb
 from berke_files import write_berke_recording
 from nwbinspector import Importance, inspect_nwbfile
+from simulated_lfp import detection_f1, simulate_lfp, stage_agreement
 
 import cofire
 from cofire import Intervals
 from cofire.pipeline.recording.run import run
-from cofire.simulate.lfp import detection_f1, simulate_lfp, stage_agreement
 
 
 def test_77_units_on_six_tetrodes_run_with_detected_sleep_and_ripples(tmp_path):

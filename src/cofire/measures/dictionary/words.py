@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
+from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.parallel import kernel
 from cofire.spikes.binning import Binned
 
@@ -89,17 +89,6 @@ def hellinger(first: np.ndarray, second: np.ndarray) -> FloatArray:
         roots = [np.sqrt(c / c.sum(axis=-1, keepdims=True)) for c in (first, second)]
     distance = np.sqrt(((roots[0] - roots[1]) ** 2).sum(axis=-1) / 2)
     return distance if first.shape[-1] else distance + np.nan
-
-
-def task_distances(
-    pre: np.ndarray, task: np.ndarray, post: np.ndarray, keep: BoolArray | None = None
-) -> tuple[FloatArray, FloatArray]:
-    """D(pre, task) and D(post, task) over the words in `keep`, by default those of the task.
-
-    Counts are on the last axis, and the sleeps may have further axes, such as draws.
-    """
-    kept = np.flatnonzero(task > 0 if keep is None else keep)
-    return hellinger(pre[..., kept], task[kept]), hellinger(post[..., kept], task[kept])
 
 
 def convergence(task_pre: FloatArray, task_post: FloatArray) -> FloatArray:

@@ -8,10 +8,12 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from typing_extensions import TypeAliasType
+
 from cofire.nwb.files.locks import fingerprint, replace, require_closed, turn, without_writers
 from cofire.runtime.errors import InputError
 
-PathLike = str | os.PathLike[str]
+PathLike = TypeAliasType("PathLike", str | os.PathLike[str])
 
 
 @contextmanager

@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from cofire.nwb.files.nodes import Node, text
 from cofire.runtime.arrays import BoolArray
 from cofire.runtime.errors import InputError
 from ndx_cofire.vocabulary import sleep_stage, stage_codes
 
-StageCodes: TypeAlias = str | Mapping[Any, str]
+StageCodes = TypeAliasType("StageCodes", str | Mapping[Any, str])
 
 _NOT_CODES = re.compile(r"time|duration|^id$|start|stop", re.IGNORECASE)
 _MOST_CODES = 32

@@ -8,7 +8,9 @@ import sys
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
+
+from typing_extensions import TypeAliasType
 
 from cofire.analysis.registry import analyses
 from cofire.pipeline.configuration.cost import check_cost
@@ -19,7 +21,7 @@ from cofire.runtime.checks import require_between
 from cofire.runtime.errors import InputError, suggest
 from cofire.spikes.timebase import to_seconds
 
-ConfigLike: TypeAlias = Mapping[str, Any] | str | os.PathLike[str] | None
+ConfigLike = TypeAliasType("ConfigLike", Mapping[str, Any] | str | os.PathLike[str] | None)
 
 _UNIT_IDS = ("group", "units")
 _PROBABILITIES = ("alpha", "confidence", "train_share")

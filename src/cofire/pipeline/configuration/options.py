@@ -1,12 +1,10 @@
 """The keyword arguments that the functions on files share. Each is a flag of the command too."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, TypedDict
 
+from cofire.nwb.files.writer import PathLike as PathLike
 from cofire.runtime.errors import InputError, suggest
-
-PathLike: TypeAlias = str | os.PathLike[str]
 
 
 class ConversionOptions(TypedDict, total=False):

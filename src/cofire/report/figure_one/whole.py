@@ -10,10 +10,9 @@ from matplotlib.transforms import Bbox
 
 from cofire.analysis.section import Panel
 from cofire.report.canvas import drawing, saved
-from cofire.report.figure_one.groups import Group, as_analysed, shown_groups
+from cofire.report.figure_one.groups import Group
 from cofire.report.figure_one.tiles import TILES_PER_GROUP, group_panels
 from cofire.report.layout import fit_tile
-from cofire.results.base import Results
 from cofire.spikes.recording import Recording
 
 MOST_GROUPS = 3
@@ -30,14 +29,6 @@ _STYLE = {
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
 }
-
-
-def figure_one(
-    recording: Recording, results: Results, format: str = "png", dpi: int = 150
-) -> bytes | None:
-    """Figure 1 as a file, or nothing if no group of cells stands out in the task."""
-    groups = shown_groups(results)[:MOST_GROUPS]
-    return rendered_groups(as_analysed(recording, results), groups, format, dpi) if groups else None
 
 
 def rendered_groups(recording: Recording, groups: Sequence[Group], format: str, dpi: int) -> bytes:

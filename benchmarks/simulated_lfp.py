@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, signal
 from scipy.ndimage import gaussian_filter1d
+from simulated_sleep import true_stages
 
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.seeds import generator
-from cofire.simulate.sleep_signals import true_stages
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import Ripples
 from cofire.spikes.timecourse import TimeCourse
