@@ -50,7 +50,7 @@ def _pfc6_folders(folder: Path, depth: int = 0) -> list[Path]:
         inner = [f for f in sorted(folder.iterdir()) if f.is_dir() and not f.name.startswith(".")]
     if depth == _MAX_DEPTH:
         return []
-    return [found for child in inner for found in _pfc6_folders(child, depth + 1)]
+    return [recording for child in inner for recording in _pfc6_folders(child, depth + 1)]
 
 
 def _unpack(archive: Path, work: Path) -> None:

@@ -98,18 +98,18 @@ def divide_channels(
         return [i for i in everything if known[i] in wanted]
 
     by_default = _asked(metadata, LFP) in ([], ["all"])
-    found = {LFP: [] if by_default else named(LFP)} | {kind: named(kind) for kind in _BODY_NAMES}
-    taken = {i for chosen in found.values() for i in chosen}
+    by_kind = {LFP: [] if by_default else named(LFP)} | {kind: named(kind) for kind in _BODY_NAMES}
+    taken = {i for chosen in by_kind.values() for i in chosen}
     for kind, name in _BODY_NAMES.items():
         evident = {*(tagged or {}).get(kind, ()), *(i for i in everything if name.search(known[i]))}
         if not _asked(metadata, kind):
-            found[kind] = sorted(evident - taken)
+            by_kind[kind] = sorted(evident - taken)
         taken |= evident
     if by_default:
-        found[LFP] = [
+        by_kind[LFP] = [
             i for i in (everything if _asked(metadata, LFP) else default) if i not in taken
         ]
-    return found
+    return by_kind
 
 
 def choose_channels(labels: Sequence[str], metadata: Metadata, default: Sequence[int]) -> list[int]:
@@ -122,12 +122,12 @@ def set_apart(session: Session, metadata: Metadata) -> None:
     if (whole := session.lfp) is None:
         return
     labels = [channel.name for channel in whole.channels]
-    found = divide_channels(labels, metadata, range(len(labels)), strict=False)
+    by_kind = divide_channels(labels, metadata, range(len(labels)), strict=False)
     for kind in _BODY_NAMES:
-        if found[kind]:
-            session.body_signals.setdefault(kind, _columns(whole, found[kind]))
-    if len(found[LFP]) < len(labels):
-        session.lfp = _columns(whole, found[LFP]) if found[LFP] else None
+        if by_kind[kind]:
+            session.body_signals.setdefault(kind, _columns(whole, by_kind[kind]))
+    if len(by_kind[LFP]) < len(labels):
+        session.lfp = _columns(whole, by_kind[LFP]) if by_kind[LFP] else None
 
 
 def _columns(signal: Signal, columns: list[int]) -> Signal:
@@ -145,9 +145,9 @@ def side_by_side(signals: Sequence[Signal], session: Session, metadata: Metadata
     """
     labels = [signal.channels[0].name for signal in signals]
     fast = [i for i, signal in enumerate(signals) if signal.rate >= SLOWEST_LFP_RATE]
-    found = divide_channels(labels, metadata, fast)
-    kept = {kind: _largest_set(signals, chosen) for kind, chosen in found.items()}
-    offered = chain(*found.values()) if _asked(metadata, LFP) else range(len(signals))
+    by_kind = divide_channels(labels, metadata, fast)
+    kept = {kind: _largest_set(signals, chosen) for kind, chosen in by_kind.items()}
+    offered = chain(*by_kind.values()) if _asked(metadata, LFP) else range(len(signals))
     if left := [labels[i] for i in sorted({*offered} - {*chain(*kept.values())})]:
         session.notices.append(
             f"Left out signals that are too slow for LFP or run on another clock: "

@@ -68,7 +68,7 @@ def epochs_table(
     `source_names` has a name for each interval of a tag, and is stored if any differs from it.
     """
     columns = {}
-    if source_names and any(set(own) != {tag} for tag, own in source_names.items()):
+    if source_names and any(set(labels) != {tag} for tag, labels in source_names.items()):
         called = [
             name
             for tag, rows in epochs.items()

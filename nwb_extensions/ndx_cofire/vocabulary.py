@@ -172,5 +172,5 @@ def _letters(label: str) -> str:
 
 def _words(label: str) -> list[str]:
     """The words of ``OpenFieldPosition_2``: openfield and position."""
-    found = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", label)).lower()
-    return found.replace("open field", "openfield").split()
+    spaced = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", label)).lower()
+    return spaced.replace("open field", "openfield").split()

@@ -93,9 +93,9 @@ def read_named_epochs(
     intervals, tags = intervals[order], tags[order]
     _tell(table, notices)
     rows_of = {tag: tags == tag for tag in dict.fromkeys(tags.tolist())}
-    own = np.array(labels, dtype=object)[order]
+    source_names = np.array(labels, dtype=object)[order]
     epochs = {tag: intervals[mask] for tag, mask in rows_of.items()}
-    return epochs, {tag: own[mask].tolist() for tag, mask in rows_of.items()}
+    return epochs, {tag: source_names[mask].tolist() for tag, mask in rows_of.items()}
 
 
 @_without_overflow_warnings
@@ -116,12 +116,12 @@ def read_sleep_stages(
     """
     file, codes = Path(path), hypnograms.checked_codes(stage_codes)
     hypnograms.check_length(scoring_epoch)
-    found = _buzcode_states(file) if file.suffix.casefold() == ".mat" else None
-    if found is None:
+    scoring = _buzcode_states(file) if file.suffix.casefold() == ".mat" else None
+    if scoring is None:
         table = _open(file, "sleep stages")
-        found = _table_of_stages(table, _time_base(time_unit, clock_start), codes, scoring_epoch)
+        scoring = _table_of_stages(table, _time_base(time_unit, clock_start), codes, scoring_epoch)
         _tell(table, notices)
-    intervals, stages = found
+    intervals, stages = scoring
     order = [i for i in np.argsort(intervals[:, 0]) if intervals[i, 1] > intervals[i, 0]]
     if not order:
         raise ConversionError(f"{file}: holds no scored bout. Check that this is the right file.")
@@ -210,7 +210,7 @@ def _events(table: Table) -> tuple[Floats, Floats, list[str], np.ndarray]:
     times = table.seconds(0, "time", numerals.TICKS_PER_SECOND["ms"])
     texts = zip(*(table.labels(column) for column in range(table.width)), strict=True)
     opened: dict[str, tuple[int, float]] = {}
-    found = []
+    events = []
     for row, cells in enumerate(texts):
         words = re.findall(r"[^\W_]+", " ".join(cells[1:]).casefold())
         at = next((i for i, word in enumerate(words) if word in _EDGE_WORDS), None)
@@ -230,10 +230,10 @@ def _events(table: Table) -> tuple[Floats, Floats, list[str], np.ndarray]:
             first, peak = opened.pop(label)
             if times[row] < times[first]:
                 raise table.error(row, "the event stops before it starts. Correct the line.")
-            found.append((times[first], times[row], peak, label, first))
+            events.append((times[first], times[row], peak, label, first))
     for first, _ in opened.values():
         raise table.error(first, "this start has no stop. Copy the file again, or delete the line.")
-    starts, stops, peaks, labels, rows = zip(*found, strict=True)
+    starts, stops, peaks, labels, rows = zip(*events, strict=True)
     return np.column_stack([starts, stops]), np.array(peaks), list(labels), np.array(rows)
 
 

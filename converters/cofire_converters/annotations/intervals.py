@@ -52,10 +52,10 @@ class Columns:
 
     def named(self, role: str) -> int | None:
         """The column of times with this role."""
-        found = [at for at in with_role(self.table, role) if at in self.free]
+        candidates = [at for at in with_role(self.table, role) if at in self.free]
         if role == "peak":  # as `peak (uV)`, which is a height
-            found = [at for at in found if not self.table.heading(at).unread]
-        return only_one(self.table, found, role)
+            candidates = [at for at in candidates if not self.table.heading(at).unread]
+        return only_one(self.table, candidates, role)
 
     def unnamed_numbers(self) -> list[int]:
         """The numeric columns whose names do not say what they are."""

@@ -60,10 +60,10 @@ def add_electrode_groups(
     nwbfile: NWBFile, session: Session, metadata: Metadata
 ) -> dict[str, ElectrodeGroup]:
     """One group for each tetrode or shank, by its name in the source."""
-    found = {unit.group for unit in session.units if unit.group is not None}
+    in_use = {unit.group for unit in session.units if unit.group is not None}
     if session.lfp:
-        found |= {channel.group or _UNGROUPED for channel in session.lfp.channels}
-    labels = sorted(found, key=natural_order)
+        in_use |= {channel.group or _UNGROUPED for channel in session.lfp.channels}
+    labels = sorted(in_use, key=natural_order)
     with_units = sorted({unit.group for unit in session.units if unit.group}, key=natural_order)
     regions = {
         _match_group(key, labels, with_units, metadata): region

@@ -79,9 +79,9 @@ def _check_span(session: Session) -> None:
 
 
 def _overridden(
-    key: str, found: dict[str, Floats], origin: str, session: Session, metadata: Metadata
+    key: str, in_source: dict[str, Floats], origin: str, session: Session, metadata: Metadata
 ) -> tuple[dict[str, Floats], dict[str, str]]:
-    intervals, origins = dict(found), dict.fromkeys(found, origin)
+    intervals, origins = dict(in_source), dict.fromkeys(in_source, origin)
     for label, given in metadata.get(key, {}).items():
         intervals[label] = given_intervals(session, metadata, key, label)
         origins[label] = imported_from(Path(metadata.source))

@@ -94,7 +94,7 @@ def _folders(source: Path) -> list[Path]:
     if not source.is_dir():
         match = _NAME.fullmatch(source.name)
         return [source.parent] if match and match[1] in ("spikes.times", "spikes.clusters") else []
-    below = {found for pattern in _BELOW for found in source.glob(pattern) if found.is_dir()}
+    below = {path for pattern in _BELOW for path in source.glob(pattern) if path.is_dir()}
     holding = [f for f in [source, *sorted(below)] if any(f.glob("*spikes.times.*npy"))]
     return [folder for folder in holding if "spikes.times" in _Files(folder).unread]
 
@@ -136,7 +136,7 @@ def _add_units(session: Session, files: _Files, probe: str | None, metadata: Met
     groups = described.pop("probe", {})
     for cluster, train in split_by_label(cluster_file, times, clusters):
         columns = {"cluster": cluster, "quality": "unlabelled"}
-        columns |= {key: found[cluster] for key, found in described.items() if cluster in found}
+        columns |= {key: values[cluster] for key, values in described.items() if cluster in values}
         session.units.append(Unit(train, cluster, groups.get(cluster, probe), columns))
     _add_clock(session, files.take("spikes.samples"), times, metadata)
     others = [f.name for f in visible_files(files.folder) if not _KNOWN.fullmatch(f.name)]
@@ -149,8 +149,8 @@ def _qualities(files: _Files, notices: list[str]) -> dict[int, str]:
     """Phy's label files, or else its codes, or else Kilosort's label among the metrics."""
     labels = {}
     if codes := files.take("clusters._phy_annotation"):
-        found = enumerate(_column(codes).tolist())
-        labels = {row: _PHY_CODES[code] for row, code in found if code in _PHY_CODES}
+        row_codes = enumerate(_column(codes).tolist())
+        labels = {row: _PHY_CODES[code] for row, code in row_codes if code in _PHY_CODES}
     elif metrics := files.take("clusters.metrics"):
         labels = _metric_labels(metrics)
     return labels | phy.read_qualities(files.folder, notices)

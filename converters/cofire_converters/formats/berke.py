@@ -130,5 +130,5 @@ def _named_in(metadata: Metadata) -> set[str]:
     return {name for given in chosen if not isinstance(given, np.ndarray) for name in given}
 
 
-def _extend(found: dict[str, Floats], key: str, rows: Floats) -> None:
-    found[key] = np.concatenate([found.get(key, np.empty((0, 2))), rows])
+def _extend(intervals: dict[str, Floats], key: str, rows: Floats) -> None:
+    intervals[key] = np.concatenate([intervals.get(key, np.empty((0, 2))), rows])

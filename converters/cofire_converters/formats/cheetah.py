@@ -178,8 +178,8 @@ def _read_signal(session: Session, path: Path) -> list[Signal]:
 
 
 def _setting(header: str, name: str) -> float | None:
-    found = re.search(rf"-{name}\s+(\d+\.?\d*(e[+-]?\d{{1,2}})?)", header, re.I)
-    return float(found[1]) if found else None
+    match = re.search(rf"-{name}\s+(\d+\.?\d*(e[+-]?\d{{1,2}})?)", header, re.I)
+    return float(match[1]) if match else None
 
 
 def _true_rate(ticks: NDArray[Any], counts: NDArray[np.int64], nominal: float) -> float:

@@ -36,12 +36,12 @@ def read_signal(session: Session, path: Path, metadata: Metadata) -> Signal | No
             first_good.setdefault(groups[index], index)
     labels = [str(number) for number in range(1, len(wires) + 1)]
     by_name = divide_channels([header_text(wire["name"]) for wire in wires], Metadata(), [])
-    found = divide_channels(labels, metadata, list(first_good.values()), by_name)
-    chosen = found[LFP]
-    if not any(found.values()) or not n_samples:
+    by_kind = divide_channels(labels, metadata, list(first_good.values()), by_name)
+    chosen = by_kind[LFP]
+    if not any(by_kind.values()) or not n_samples:
         session.notices.append(f"{path.name} holds no samples of a wire marked good, so no LFP.")
         return None
-    if sum(map(len, found.values())) < len(wires) and not metadata.get("lfp_channels"):
+    if sum(map(len, by_kind.values())) < len(wires) and not metadata.get("lfp_channels"):
         session.notices.append(
             f"The LFP holds {len(chosen)} of the {len(wires)} wires of {path.name}: the first good "
             "one of each tetrode or channel. Choose others with lfp_channels in the metadata file."
@@ -59,7 +59,7 @@ def read_signal(session: Session, path: Path, metadata: Metadata) -> Signal | No
             partial(read_interleaved, path, ">i2", _SAMPLES_AT, len(wires), columns),
             f"Wires of {path.name}, counted from 1.",
         )
-        for kind, columns in found.items()
+        for kind, columns in by_kind.items()
         if columns
     }
     lfp = signals.pop(LFP, None)

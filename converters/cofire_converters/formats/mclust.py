@@ -57,7 +57,7 @@ def _read_ticks(session: Session, files: list[Path]) -> dict[Path, NDArray[Any]]
         with reading(file, "an MClust .t file"):
             readings[file] = _readings(file)
     evident = {(file.suffix, min(fits)) for file, fits in readings.items() if len(fits) == 1}
-    found = {}
+    by_file = {}
     for file, fitting in readings.items():
         alike = {bits for ending, bits in evident if ending == file.suffix}
         stated = {bits for bits in fitting if file.suffix.endswith(str(bits))}
@@ -69,9 +69,9 @@ def _read_ticks(session: Session, files: list[Path]) -> dict[Path, NDArray[Any]]
                 f"{file}: could hold 32-bit or 64-bit times, which end at {' or '.join(both)}. "
                 "Change its ending to .t32 or .t64 to say which."
             )
-        found[file] = fitting[min(sizes)]
-        check_order(session, file, found[file], "32-bit or as 64-bit times")
-    return found
+        by_file[file] = fitting[min(sizes)]
+        check_order(session, file, by_file[file], "32-bit or as 64-bit times")
+    return by_file
 
 
 def _readings(path: Path) -> dict[int, NDArray[Any]]:

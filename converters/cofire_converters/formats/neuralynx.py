@@ -58,10 +58,10 @@ def read(source: Path, metadata: Metadata) -> Session:
 
 def _labels_file(spike_file: Path) -> Path | None:
     name = re.compile(re.escape(spike_file.stem) + r"\.clu(\.\d+)?", re.I)
-    found = [file for file in visible_files(spike_file.parent) if name.fullmatch(file.name)]
-    if len(found) > 1:
+    files = [file for file in visible_files(spike_file.parent) if name.fullmatch(file.name)]
+    if len(files) > 1:
         raise ConversionError(
-            f"{spike_file}: has several label files ({', '.join(file.name for file in found)}). "
+            f"{spike_file}: has several label files ({', '.join(file.name for file in files)}). "
             "Move all but one away."
         )
-    return found[0] if found else None
+    return files[0] if files else None

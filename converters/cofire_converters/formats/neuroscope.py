@@ -41,11 +41,15 @@ def matches(source: Path) -> bool:
 
 
 def read(source: Path, metadata: Metadata) -> Session:
-    found = _recordings(source)
-    if len(found) != 1:
-        held = f"several recordings ({', '.join(found)})" if found else "no .res or .lfp file"
+    recordings = _recordings(source)
+    if len(recordings) != 1:
+        held = (
+            f"several recordings ({', '.join(recordings)})"
+            if recordings
+            else "no .res or .lfp file"
+        )
         raise ConversionError(f"{source}: holds {held}. Give the .xml file of one recording.")
-    [(name, files)] = found.items()
+    [(name, files)] = recordings.items()
     folder = source if source.is_dir() else source.parent
     session = Session(source, name, "NeuroScope files")
     parameters = None
@@ -92,13 +96,13 @@ def _recordings(source: Path) -> dict[str, dict[str, Path]]:
     chosen = None if source.is_dir() else _MEMBER.fullmatch(source.name)
     if not (source.is_dir() or chosen):
         return {}
-    found: dict[str, dict[str, Path]] = {}
+    by_name: dict[str, dict[str, Path]] = {}
     for file in visible_files(source.parent if chosen else source):
         if (match := _MEMBER.fullmatch(file.name)) and (not chosen or chosen[1] == match[1]):
-            found.setdefault(match[1], {})[match[2].casefold()] = file
+            by_name.setdefault(match[1], {})[match[2].casefold()] = file
     return {
         name: files
-        for name, files in found.items()
+        for name, files in by_name.items()
         if any(map(_SPIKE_FILE.fullmatch, files)) or ("xml" in files and {"lfp", "eeg"} & {*files})
     }
 

@@ -105,18 +105,18 @@ def read_pfc6_trials(folder: str | os.PathLike[str]) -> "pd.DataFrame":
 
 def _find_files(folder: Path) -> tuple[str, dict[str, Path]]:
     kinds = {kind.casefold(): kind for kind in _KINDS}
-    found = [(f, match) for f in visible_files(folder) if (match := FILE_NAME.fullmatch(f.name))]
-    recordings = sorted({match[1] for _, match in found})
+    matched = [(f, match) for f in visible_files(folder) if (match := FILE_NAME.fullmatch(f.name))]
+    recordings = sorted({match[1] for _, match in matched})
     if len(recordings) != 1:
         held = (
-            f"files of several recordings ({', '.join(recordings)})" if found else "no pfc-6 file"
+            f"files of several recordings ({', '.join(recordings)})" if matched else "no pfc-6 file"
         )
         raise ConversionError(
             f"{folder}: holds {held}. Give a folder with the <id>_SpikeData.dat and other files "
             "of one recording."
         )
     # Reversed, so that .dat wins over an older .txt copy beside it.
-    return recordings[0], {kinds[match[2].casefold()]: f for f, match in reversed(found)}
+    return recordings[0], {kinds[match[2].casefold()]: f for f, match in reversed(matched)}
 
 
 def _require(folder: Path, name: str, files: dict[str, Path], *kinds: str) -> None:

@@ -117,12 +117,12 @@ def by_source(
     sources = [_source_in(label) or (known or {}).get(label) for label in labels]
     suited = [i for i, source in enumerate(sources) if source not in _NEVER_LFP]
     asked = [normal_name(label) for label in metadata.get("lfp_channels", [])]
-    found = divide_channels(labels, metadata, suited)
+    by_kind = divide_channels(labels, metadata, suited)
     if asked == ["all"]:
-        found[LFP] = [i for i in found[LFP] if i in suited]
+        by_kind[LFP] = [i for i in by_kind[LFP] if i in suited]
     elif not asked:
-        found[LFP] = [i for i in found[LFP] if sources[i] == "FP"] or found[LFP]
-    kept = sorted({i for chosen in found.values() for i in chosen})
+        by_kind[LFP] = [i for i in by_kind[LFP] if sources[i] == "FP"] or by_kind[LFP]
+    kept = sorted({i for chosen in by_kind.values() for i in chosen})
     if asked in ([], ["all"]) and (left := [x for i, x in enumerate(labels) if i not in kept]):
         session.notices.append(
             f"Left out {shorten(', '.join(left), 200)}: field channels (FP) come first as LFP, and "

@@ -62,12 +62,12 @@ def read(source: Path, metadata: Metadata) -> Session:
 
 def _find_files(source: Path) -> tuple[str, list[Path]]:
     folder = source if source.is_dir() else source.parent
-    found = {
+    files = {
         (match[1].casefold(), match[2].casefold()): (match[1], file)
         for file in visible_files(folder)
         if (match := _FILE_NAME.fullmatch(file.name))
     }
-    recordings = {key: name for (key, _), (name, file) in found.items() if source in (folder, file)}
+    recordings = {key: name for (key, _), (name, file) in files.items() if source in (folder, file)}
     if len(recordings) != 1:
         held = f"several recordings ({', '.join(recordings.values())})" if recordings else "none"
         raise ConversionError(
@@ -76,8 +76,8 @@ def _find_files(source: Path) -> tuple[str, list[Path]]:
         )
     [(key, name)] = recordings.items()
     for part in _EPOCHS:
-        if (key, part) not in found:
+        if (key, part) not in files:
             raise ConversionError(
                 f"{folder / f'Dati_{name}_{part}.txt'}: is missing. Put all three in one folder."
             )
-    return name, [found[key, part][1] for part in _EPOCHS]
+    return name, [files[key, part][1] for part in _EPOCHS]

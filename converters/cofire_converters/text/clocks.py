@@ -29,27 +29,27 @@ def looks_like_clock(text: str) -> bool:
 
 def parse_clock(text: str) -> Clock | None:
     """The time that `text` shows, or None if it is in no form that can be read in one way."""
-    found = _CLOCK.fullmatch(text.strip())
-    if found is None:
+    match = _CLOCK.fullmatch(text.strip())
+    if match is None:
         return None
-    first, second = int(found["first"]), int(found["second"])
-    fraction = "." + found["fraction"][1:] if found["fraction"] else ""
-    if found["half"]:
+    first, second = int(match["first"]), int(match["second"])
+    fraction = "." + match["fraction"][1:] if match["fraction"] else ""
+    if match["half"]:
         if not 1 <= first <= 12:
             return None
-        first = first % 12 + 12 * (found["half"].upper() == "PM")
-    if found["third"] or not fraction:
-        whole = 3600 * first + 60 * second + int(found["third"] or 0)
+        first = first % 12 + 12 * (match["half"].upper() == "PM")
+    if match["third"] or not fraction:
+        whole = 3600 * first + 60 * second + int(match["third"] or 0)
     else:
         whole = 60 * first + second
     try:
-        day = date(*map(int, re.split("[-/]", found["date"]))) if found["date"] else None
+        day = date(*map(int, re.split("[-/]", match["date"]))) if match["date"] else None
     except ValueError:
         return None
-    of_day = bool(day or found["half"])
+    of_day = bool(day or match["half"])
     return Clock(
-        float(f"{whole + 86_400 * int(found['days'] or 0)}{fraction}"),
+        float(f"{whole + 86_400 * int(match['days'] or 0)}{fraction}"),
         day.toordinal() if day else None,
         of_day,
-        not (found["third"] or fraction or of_day),
+        not (match["third"] or fraction or of_day),
     )

@@ -17,9 +17,9 @@ _INDEX_NAMES = re.compile(r"|#|unnamed: ?0(\.\d)?|\.\.\.1|row(names?)?|index|lev
 
 def with_role(table: Table, *roles: str) -> list[int]:
     """The columns whose names give them one of these roles, best first."""
-    found = [at for at in range(table.width) if table.heading(at).role in roles]
+    columns = [at for at in range(table.width) if table.heading(at).role in roles]
     return sorted(
-        found, key=lambda at: (roles.index(str(table.heading(at).role)), table.heading(at).rank)
+        columns, key=lambda at: (roles.index(str(table.heading(at).role)), table.heading(at).rank)
     )
 
 

@@ -125,5 +125,7 @@ def header_text(raw: bytes) -> str:
 
 def tetrode_in(name: str) -> str | None:
     """The tetrode in a name such as `R050-TT01_3`, `mouse_T01c` or `tetrode 1`, as `TT1`."""
-    found = re.findall(r"(?<![a-z])(?:tetrode|tet|tt|(?<!\d)t|sc)[ _-]?(\d{1,4})(?!\d)", name, re.I)
-    return f"TT{int(found[-1])}" if found else None
+    numbers = re.findall(
+        r"(?<![a-z])(?:tetrode|tet|tt|(?<!\d)t|sc)[ _-]?(\d{1,4})(?!\d)", name, re.I
+    )
+    return f"TT{int(numbers[-1])}" if numbers else None

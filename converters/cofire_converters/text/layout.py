@@ -225,23 +225,23 @@ def _names(layout: Layout, line: str, data: list[Row]) -> Row | None:
         words = [heading(word).role for word in line.split()]
         if set(words) <= {"time", None} and not re.search(r"[\t,;|]", line):
             return None  # a title such as `Spike times`
-    own = lines.split(line, layout.delimiter)
+    delimited = lines.split(line, layout.delimiter)
     spaced = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)
     others = [re.split(r"\s*[\t,;|]\s*|\s{2,}", line.strip()), spaced.split(), _joined(spaced)]
     if layout.width == 1 and not is_comment and heading(line).role:
         return [line.strip(lines.PADDING)]
-    for cells in [own, *others] if layout.delimiter else [lines.split(spaced, None), *others]:
+    for cells in [delimited, *others] if layout.delimiter else [lines.split(spaced, None), *others]:
         cells = [cell.strip('"') for cell in cells]
         count = lines.filled(cells)
-        is_own = cells == own and (layout.delimiter is not None or not is_comment)
+        is_delimited = cells == delimited and (layout.delimiter is not None or not is_comment)
         if not count or (_has_value(cells) and not _known(cells) > 1):
             continue
-        if not is_own and _known(cells) < min(2, layout.width) and cells != spaced.split():
+        if not is_delimited and _known(cells) < min(2, layout.width) and cells != spaced.split():
             continue
-        if not is_own and (is_comment or layout.delimiter) and not _known(cells):
+        if not is_delimited and (is_comment or layout.delimiter) and not _known(cells):
             continue
         if count == layout.width or (
-            is_own and layout.delimiter and count > layout.width and not is_comment
+            is_delimited and layout.delimiter and count > layout.width and not is_comment
         ):
             return cells[:count]
         if count < layout.width <= len(cells) and _known(cells) > (count == 1):

@@ -106,14 +106,14 @@ class Table:
         """The column that the header gives one of these names, with or without a time unit."""
         for name in names:
             wanted = heading(name).name
-            found = [i for i in range(self.width) if self.heading(i).name == wanted]
-            if len(found) > 1:
+            columns = [i for i in range(self.width) if self.heading(i).name == wanted]
+            if len(columns) > 1:
                 raise ConversionError(
-                    f"{self.place}: {len(found)} columns are named {self.header[found[0]]!r}. "
+                    f"{self.place}: {len(columns)} columns are named {self.header[columns[0]]!r}. "
                     "Remove or rename all but one."
                 )
-            if found:
-                return found[0]
+            if columns:
+                return columns[0]
         return None
 
     def take_first_row_as_header(self) -> None:

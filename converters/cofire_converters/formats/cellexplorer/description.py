@@ -107,19 +107,19 @@ def describe_channels(stream: Stream, described: Any) -> None:
     bad = _members(field(described, "channelTags.Bad"), groups)
     stream.field_channels = [index for index in stream.field_channels if index not in bad]
     for kind, tags in _TAGS.items():
-        found = (_members(field(described, f"channelTags.{tag}"), groups) for tag in tags)
-        stream.tagged[kind] = sorted(set().union(*found) - bad)
+        of_tags = (_members(field(described, f"channelTags.{tag}"), groups) for tag in tags)
+        stream.tagged[kind] = sorted(set().union(*of_tags) - bad)
 
 
 def shank_regions(described: Any) -> dict[str, str]:
     """The region of each shank that lies in one."""
     groups = _groups(described)
     regions = {name: _members(where, groups) for name, where in _regions(described).items()}
-    found = {
+    by_shank = {
         f"shank{number}": [name for name, members in regions.items() if members & group]
         for number, group in enumerate(groups, 1)
     }
-    return {shank: names[0] for shank, names in found.items() if len(names) == 1}
+    return {shank: names[0] for shank, names in by_shank.items() if len(names) == 1}
 
 
 def _regions(described: Any) -> dict[str, Any]:

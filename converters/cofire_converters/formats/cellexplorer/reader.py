@@ -29,10 +29,10 @@ _MATLAB = "a MATLAB file as CellExplorer or buzcode saves it"
 
 def matches(source: Path) -> bool:
     """Beside Klusters' own files of spikes, a session has to be asked for by its .mat file."""
-    found = spike_files(source)
+    files = spike_files(source)
     if source.suffix.casefold() == ".mat":
-        return bool(found)
-    return any(not any(f.parent.glob("*.res.[0-9]*")) for f in found)
+        return bool(files)
+    return any(not any(f.parent.glob("*.res.[0-9]*")) for f in files)
 
 
 def spike_files(source: Path) -> list[Path]:
@@ -44,21 +44,21 @@ def spike_files(source: Path) -> list[Path]:
     files = files_ending(folder, ".mat")
     for ending in (_SPIKES, _METRICS):
         wanted = "*" if source.is_dir() else glob.escape(bases[0])
-        if found := [f for f in files if fnmatchcase(f.name.casefold(), wanted + ending)]:
-            return found
+        if matching := [f for f in files if fnmatchcase(f.name.casefold(), wanted + ending)]:
+            return matching
     return []
 
 
 def read(source: Path, metadata: Metadata) -> Session:
-    found = spike_files(source)
-    if len(found) != 1:
-        held = f"several ({', '.join(file.name for file in found)})" if found else "none"
+    candidates = spike_files(source)
+    if len(candidates) != 1:
+        held = f"several ({', '.join(file.name for file in candidates)})" if candidates else "none"
         raise ConversionError(f"{source}: expected one *{_SPIKES}, but found {held}. Give one.")
-    name = found[0].name.rsplit(".", 3)[0]
-    session = Session(source, name, "a CellExplorer or buzcode session", files={found[0]})
-    namesakes = [file for file in visible_files(found[0].parent) if file.name.startswith(name)]
+    name = candidates[0].name.rsplit(".", 3)[0]
+    session = Session(source, name, "a CellExplorer or buzcode session", files={candidates[0]})
+    namesakes = [file for file in visible_files(candidates[0].parent) if file.name.startswith(name)]
     files = {file.name[len(name) :].casefold(): file for file in namesakes}
-    cells.add_spikes(session, found[0], metadata)
+    cells.add_spikes(session, candidates[0], metadata)
     if path := files.get(".cellclass.cellinfo.mat"):
         with side_file(session, path, _MATLAB):
             cells.add_classes(session, path)

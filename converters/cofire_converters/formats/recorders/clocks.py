@@ -129,17 +129,17 @@ def _without_sample_clock(device: Device, spikes: Floats) -> Device:
     starts = [start for start, _ in device.main.segments]
     if starts != sorted(set(starts)):  # its clock was restarted
         return counted
-    own = _from(device, starts[0], 1, end_to_end=False)
-    if not len(spikes) or np.allclose(_span(own.main), _span(counted.main), 0, _SAME_TIME):
-        return own
-    shares = [_share_outside(option.main, spikes, _SAME_TIME) for option in (own, counted)]
+    stamped = _from(device, starts[0], 1, end_to_end=False)
+    if not len(spikes) or np.allclose(_span(stamped.main), _span(counted.main), 0, _SAME_TIME):
+        return stamped
+    shares = [_share_outside(option.main, spikes, _SAME_TIME) for option in (stamped, counted)]
     if shares[0] == shares[1] == 0:
         raise ConversionError(
             f"{device.path}: the spikes fit both its own clock, which starts at {starts[0]:.6f} s, "
             f"and one that starts at 0. Set `lfp_start: {starts[0]:.6f}` or `lfp_start: 0` in the "
             "metadata file."
         )
-    return own if shares[0] < shares[1] else counted
+    return stamped if shares[0] < shares[1] else counted
 
 
 def _span(stream: Stream) -> tuple[float, float]:

@@ -80,8 +80,8 @@ def _add(
     add_signals(session, placed, metadata, _MOST_CHANNELS)
     for file in device.files:
         note_read(file)
-    found = "The LFP is from" if session.lfp else "No channel is taken as LFP from"
-    session.notices += [f"{found} {device.path.name}, {device.title}.", *notices]
+    opening = "The LFP is from" if session.lfp else "No channel is taken as LFP from"
+    session.notices += [f"{opening} {device.path.name}, {device.title}.", *notices]
     if device.caveat:
         session.notices.append(f"{device.path.name} {device.caveat}.")
     if others := [other.path.name for other in devices if other is not device]:
@@ -103,7 +103,7 @@ def _was_sorted(device: Device, file: Path | None) -> bool:
     length = 2 if file.name == "continuous.dat" and len(file.parts) > 1 else 1
     wanted = "/".join(file.parts[-length:]).replace(".ap.", ".lf.")
     return any(
-        "/".join(own.parts[-length:]).replace(".ap.", ".lf.") == wanted for own in device.files
+        "/".join(raw.parts[-length:]).replace(".ap.", ".lf.") == wanted for raw in device.files
     )
 
 

@@ -52,13 +52,15 @@ def devices(session: Session, files: Sequence[Path]) -> list[Device]:
     for file in sorted(files, key=lambda file: ENDINGS.index(file.suffix.casefold())):
         if file.with_suffix(".xml").is_file():
             by_xml.setdefault(file.with_suffix(".xml"), []).append(file)
-    found = []
+    recorders = []
     for xml, (best, *others) in by_xml.items():
         parameters = Parameters(xml)
         stream, rate = open_stream(session, best, parameters), parameters.number(_WIDE_RATE)
         sortable = [best, *others, best.with_suffix(".dat")]
-        found.append(Device(best, "a NeuroScope signal counted from 0", [stream], sortable, rate))
-    return found
+        recorders.append(
+            Device(best, "a NeuroScope signal counted from 0", [stream], sortable, rate)
+        )
+    return recorders
 
 
 def open_stream(session: Session, path: Path, parameters: Parameters) -> Stream:

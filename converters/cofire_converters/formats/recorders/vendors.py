@@ -95,7 +95,7 @@ def open_ephys(structures: Sequence[Path]) -> list[Device]:
     from neo.rawio import OpenEphysBinaryRawIO
 
     title = "an Open Ephys recording"
-    found: dict[str, list[dict[Path, list[Stream]]]] = {}
+    by_probe: dict[str, list[dict[Path, list[Stream]]]] = {}
     for structure in sorted(structures, key=natural_order):
         with _parsing(structure, title):
             io = OpenEphysBinaryRawIO(str(structure.absolute().parent))
@@ -114,8 +114,8 @@ def open_ephys(structures: Sequence[Path]) -> list[Device]:
             file = structure.parent / "continuous" / name.split("#")[-1] / "continuous.dat"
             devices.setdefault(probe, {})[file] = streams[name]
         for probe, files in devices.items():
-            found.setdefault(probe, []).append(files)
-    return [_open_ephys_device(title, recordings) for recordings in found.values()]
+            by_probe.setdefault(probe, []).append(files)
+    return [_open_ephys_device(title, recordings) for recordings in by_probe.values()]
 
 
 def _open_ephys_device(title: str, recordings: list[dict[Path, list[Stream]]]) -> Device:

@@ -91,13 +91,13 @@ def _given(table: Table, metadata: Metadata, key: str) -> list[int]:
     names = metadata.get("table", {}).get(key, [])
     by_name = {str(at + 1): at for at in range(table.width)}
     by_name |= {normal_name(name): at for at, name in enumerate(table.header) if name}
-    found = []
+    columns = []
     for name in [names] if isinstance(names, str) else names:
         if normal_name(name) not in by_name:
             hint = nearest(name, filter(None, table.header) if table.header else by_name)
             raise metadata.error(("table", key), f"{table.place} has no column {name!r}. {hint}")
-        found.append(by_name[normal_name(name)])
-    return found
+        columns.append(by_name[normal_name(name)])
+    return columns
 
 
 def _time_column(table: Table, free: list[int]) -> int:
@@ -160,10 +160,10 @@ def _unnamed(table: Table, count: int) -> ConversionError:
             "expected 2 values (time, unit), but found 1. Add a column of units; or, for a file "
             "per unit, give their folder.",
         )
-    found = f"found {count}" if count != 2 else "found no such pair"
+    instead = f"found {count}" if count != 2 else "found no such pair"
     return table.error(
         0,
-        f"expected 2 values (time, unit), but {found}. Give each spike a row and name time, "
+        f"expected 2 values (time, unit), but {instead}. Give each spike a row and name time, "
         "unit and tetrode in a header line, or choose them in the metadata file, as in "
         "`table: {time: 1, unit: 2}`. If each column is a unit, its times must rise.",
     )
@@ -173,9 +173,9 @@ def _grouping_columns(
     table: Table, free: list[int], labels: dict[int, _Labels], times: Floats
 ) -> list[int]:
     """The columns that say where a unit is. Any other that splits the units must be explained."""
-    [(unit, own)] = labels.items()
+    [(unit, units)] = labels.items()
     groups: list[int] = []
-    codes = own.codes
+    codes = units.codes
     places = [at for at in with_role(table, "group", "channel") if at in free]
     for at in [*places, *(at for at in free if at not in places)]:
         role, head = table.heading(at).role, table.head(at)
@@ -184,7 +184,7 @@ def _grouping_columns(
             continue
         cells, other = table.categories(at)
         splits = _combined([codes, other]).max() > codes.max()
-        is_place = role == "group" or (role == "channel" and not groups and _restart(own, other))
+        is_place = role == "group" or (role == "channel" and not groups and _restart(units, other))
         if at in places and (is_place if splits else _names_electrodes(table, at, groups)):
             labels[at] = _labels(table, at, "tetrode")
             groups.append(at)

@@ -78,14 +78,16 @@ def parts(tables: Mapping[str, Table]) -> list[Train]:
         for kind, count in kinds.items()
         if count > 1
     }
-    found = [
+    candidates = [
         [train for train in trains if train]
         for trains in series.values()
         if all(trains) and any(train and len(train.table) > 1 for train in trains)
     ]
-    timed = [trains for trains in found if re.search("time|ts|spike|spk", trains[0].name, re.I)]
-    found = timed or found
-    return found[0] if len(found) == 1 else []
+    timed = [
+        trains for trains in candidates if re.search("time|ts|spike|spk", trains[0].name, re.I)
+    ]
+    candidates = timed or candidates
+    return candidates[0] if len(candidates) == 1 else []
 
 
 def columns(table: Table, given: Mapping[str, Any]) -> list[Train]:
@@ -124,7 +126,7 @@ def columns(table: Table, given: Mapping[str, Any]) -> list[Train]:
 
 def rows(path: Path, *, required: bool) -> list[Train]:
     """The trains of a text file with a line for each unit, which may begin with its name."""
-    found: list[tuple[int, list[str]]] = []
+    unit_lines: list[tuple[int, list[str]]] = []
     above = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if lines.is_blank(line):
@@ -133,10 +135,10 @@ def rows(path: Path, *, required: bool) -> list[Train]:
         cells = re.findall(r"[^\s;|\"\[\]]+" if has_decimal_commas else r"[^\s,;|\"\[\]]+", line)
         cells = [cell.replace(",", ".") for cell in cells if not numerals.is_missing(cell)]
         is_row = all(map(numerals.is_number, cells[1:]))
-        if lines.is_marked(line) or not (found or any(map(numerals.is_number, cells))):
+        if lines.is_marked(line) or not (unit_lines or any(map(numerals.is_number, cells))):
             above.append(line)
         elif is_row and cells:
-            found.append((number, cells))
+            unit_lines.append((number, cells))
         elif required:
             raise ConversionError(
                 f"{path}, line {number}: {shorten(line.strip())!r} is not a name and spike times. "
@@ -144,15 +146,15 @@ def rows(path: Path, *, required: bool) -> list[Train]:
             )
         else:
             return []
-        if len(found) == 50 and not required and sum(len(row) for _, row in found) < 250:
+        if len(unit_lines) == 50 and not required and sum(len(row) for _, row in unit_lines) < 250:
             return []
-    firsts = [cells[0] for _, cells in found]
-    has_fractions = any("." in cell for _, cells in found for cell in cells[1:])
+    firsts = [cells[0] for _, cells in unit_lines]
+    has_fractions = any("." in cell for _, cells in unit_lines for cell in cells[1:])
     are_words = not any(map(numerals.is_number, firsts))
     are_ids = all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts)
     is_named = are_words or (are_ids and has_fractions)
     try:
-        arrays = [np.array(cells[is_named:], float) for _, cells in found]
+        arrays = [np.array(cells[is_named:], float) for _, cells in unit_lines]
     except ValueError:
         arrays = []
     lengths = [len(array) for array in arrays]
@@ -167,7 +169,7 @@ def rows(path: Path, *, required: bool) -> list[Train]:
         return []
     remarks = [cell for line in above for cell in [line, *re.split("[,;\t]", line)]]
     stated = [unit_in_remark(cell)[0] or heading(cell).unit for cell in remarks]
-    names = firsts if is_named else [str(at) for at in range(1, len(found) + 1)]
+    names = firsts if is_named else [str(at) for at in range(1, len(unit_lines) + 1)]
     return [
         Train(name, ArrayTable(path, name, [array]), 0, True, next(filter(None, stated), None))
         for name, array in zip(names, arrays, strict=True)

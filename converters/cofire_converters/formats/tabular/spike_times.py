@@ -51,7 +51,7 @@ def read_trains(trains: Sequence[Train], session: Session, metadata: Metadata) -
             )
         _check_like_seconds(unstated)
         session.notices.append(f"The table states no time unit; seconds are assumed. {GIVE_UNIT}")
-    found = []
+    seconds = []
     for train in trains:
         table, column, optional = train.table, train.column, train.is_padded
         if train in units:
@@ -62,8 +62,8 @@ def read_trains(trains: Sequence[Train], session: Session, metadata: Metadata) -
             times = np.empty(0)
         if train.is_padded:
             times[spike_count(times) :] = np.nan
-        found.append(times)
-    return found
+        seconds.append(times)
+    return seconds
 
 
 def spike_count(times: Floats) -> int:

@@ -207,10 +207,12 @@ def with_day_again(
         if new.epochs:
             imported = contents(stack.enter_context(open_root(_holder(new))))
             timed = imported + [table for table in timed if table.path != EPOCHS_TABLE]
-        found = with_epochs(recording, timed, nodes, given)
+        with_day = with_epochs(recording, timed, nodes, given)
     origins = {key: at for key, at in recording.origins.items() if key != "epochs"}
-    origins |= {key: at for key, at in found.origins.items() if key == "epochs" and found.epochs}
-    return replace(found, windows=recording.windows, origins=origins)
+    origins |= {
+        key: at for key, at in with_day.origins.items() if key == "epochs" and with_day.epochs
+    }
+    return replace(with_day, windows=recording.windows, origins=origins)
 
 
 def _holder(new: NewAnnotations) -> Any:
