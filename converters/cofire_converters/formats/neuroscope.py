@@ -41,15 +41,11 @@ def matches(source: Path) -> bool:
 
 
 def read(source: Path, metadata: Metadata) -> Session:
-    recordings = _recordings(source)
-    if len(recordings) != 1:
-        held = (
-            f"several recordings ({', '.join(recordings)})"
-            if recordings
-            else "no .res or .lfp file"
-        )
+    by_name = _recordings(source)
+    if len(by_name) != 1:
+        held = f"several recordings ({', '.join(by_name)})" if by_name else "no .res or .lfp file"
         raise ConversionError(f"{source}: holds {held}. Give the .xml file of one recording.")
-    [(name, files)] = recordings.items()
+    [(name, files)] = by_name.items()
     folder = source if source.is_dir() else source.parent
     session = Session(source, name, "NeuroScope files")
     parameters = None

@@ -207,12 +207,10 @@ def with_day_again(
         if new.epochs:
             imported = contents(stack.enter_context(open_root(_holder(new))))
             timed = imported + [table for table in timed if table.path != EPOCHS_TABLE]
-        with_day = with_epochs(recording, timed, nodes, given)
+        dated = with_epochs(recording, timed, nodes, given)
     origins = {key: at for key, at in recording.origins.items() if key != "epochs"}
-    origins |= {
-        key: at for key, at in with_day.origins.items() if key == "epochs" and with_day.epochs
-    }
-    return replace(with_day, windows=recording.windows, origins=origins)
+    origins |= {key: at for key, at in dated.origins.items() if key == "epochs" and dated.epochs}
+    return replace(dated, windows=recording.windows, origins=origins)
 
 
 def _holder(new: NewAnnotations) -> Any:
