@@ -1,4 +1,4 @@
-"""No flag that is given twice is dropped."""
+"""No flag that is given twice is dropped in silence."""
 
 import json
 import shlex
@@ -26,18 +26,31 @@ def commands(group, *words):
             yield (*words, name), command
 
 
-def test_every_command_refuses_two_values_for_a_flag_that_takes_one(cli):
+def test_every_command_keeps_the_last_of_two_values_and_names_the_other(capsys):
     lists = ("units", "only", "skip", "active_in", "position", "linear_position", "stage_codes")
     n_checked = 0
     for words, command in commands(get_command(app)):
         options = [p for p in command.params if p.param_type_name == "option" and not p.multiple]
         single = [p for p in options if p.name not in lists and not p.is_flag]
-        twice = [(p.opts[0], "1", f"{p.opts[0]}=2") for p in single[:1] + single[-1:]]
-        for given in twice + [(*p.opts, *p.secondary_opts) for p in options if p.secondary_opts]:
-            done = cli(*words, *given)
-            assert (done.status, "Keep one" in done.err, given[0] in done.err) == (2, True, True)
+        twice = [(p, f"{p.opts[0]} 1", f"{p.opts[0]} 2") for p in single]
+        twice += [(p, p.opts[0], p.secondary_opts[0]) for p in options if p.secondary_opts]
+        for option, *given in twice:
+            for first, last in (given, given[::-1]):
+                both, alone = (
+                    command.make_context("cofire", text.split(), resilient_parsing=True).params
+                    for text in (f"{last} {first} {last}", last)
+                )
+                assert both[option.name] == alone[option.name], words
+                note = f"note: ignored {first}, because {last} comes later.\n"
+                assert capsys.readouterr() == ("", note)
             n_checked += 1
     assert n_checked > 20
+
+
+def test_the_last_value_holds(cli, file):
+    done = cli("analyze", file, "--only", "population_coupling", "--name", "a", "--name=b")
+    assert (done.status, "ignored --name a" in done.err) == (0, True)
+    assert "population_coupling" in cofire.read_results(file, "b")
 
 
 def test_lists_add_up_and_the_same_value_may_be_repeated(cli, file):

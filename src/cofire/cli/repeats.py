@@ -1,4 +1,4 @@
-"""A flag that is given twice adds to its list, or is refused. The parser would keep the last."""
+"""A flag that is given twice adds to its list, or else its last value holds, with a note."""
 
 from copy import copy
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from typer import Typer
 from typer.core import TyperCommand, TyperOption
 
-from cofire.runtime.errors import InputError
+from cofire.cli.terminal import print_error
 
 # The flags whose value is a list with commas.
 _LISTS = frozenset(
@@ -22,19 +22,16 @@ class _Command(TyperCommand):
         given = collector.make_parser(ctx).parse_args(list(args))[0]
         joined = []
         for option in single:
-            found = given.get(option.name or "")
-            values = list(dict.fromkeys(found)) if isinstance(found, list) else []
-            flag = option.opts[0]
-            if len(values) < 2:
+            values, flag = given.get(option.name or ""), option.opts[0]
+            if not isinstance(values, list) or len(set(values)) < 2:
                 continue
-            if option.secondary_opts:
-                raise InputError(f"{flag} and {option.secondary_opts[0]} are both given. Keep one.")
-            if option.name not in _LISTS:
-                raise InputError(
-                    f"{flag} is given {len(found or ())} times ({', '.join(values)}), but takes "
-                    "one value. Keep one."
-                )
-            joined.append(f"{flag}={','.join(filter(None, values))}")
+            if option.name in _LISTS:
+                joined.append(f"{flag}={','.join(filter(None, dict.fromkeys(values)))}")
+                continue
+            off = option.secondary_opts
+            typed = [(flag if value else off[0]) if off else f"{flag} {value}" for value in values]
+            ignored = ", ".join(each for each in dict.fromkeys(typed) if each != typed[-1])
+            print_error(f"note: ignored {ignored}, because {typed[-1]} comes later.")
         end = args.index("--") if "--" in args else len(args)
         return super().parse_args(ctx, [*args[:end], *joined, *args[end:]])
 
@@ -46,7 +43,7 @@ def _collecting(option: Any) -> Any:
 
 
 class App(Typer):
-    """A Typer none of whose commands drops a repeated flag."""
+    """A Typer none of whose commands drops a repeated flag in silence."""
 
     def command(self, *args: Any, **options: Any) -> Any:
         return super().command(*args, cls=_Command, **options)
