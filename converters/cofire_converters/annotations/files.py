@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from cofire_converters.text.decoding import normal_name
 from cofire_converters.text.tables import Table
 from cofire_converters.text.times import TimeBase
 from ndx_cofire import names
-from ndx_cofire.vocabulary import epoch_hint, epoch_tag
+from ndx_cofire.vocabulary import TEST, epoch_hint, epoch_tag
 
 _WORDS = {  # in the name of the sheet or array that holds each kind, if there are several
     "epochs": "epoch|session|period",
@@ -262,12 +263,17 @@ def _buzcode_states(path: Path) -> tuple[Floats, list[str]] | None:
 
 
 def _is_one_task(tags: np.ndarray, intervals: Floats) -> bool:
-    """Whether pre, task and post follow each other, and no other epoch has a claim to be one."""
+    """Whether pre, task and post follow each other, and no other task lies between two rests."""
     order = [names.PRE, names.TASK, names.POST]
     in_time = tags[np.argsort(intervals[:, 0], kind="stable")].tolist()
     places = [order.index(tag) for tag in in_time if tag in order]
     others = [tag for tag in in_time if tag not in order and epoch_hint(tag).role]
-    return places == sorted(places) and len(set(places)) + len(others) <= len(order)
+    hints = [hint for hint in map(epoch_hint, in_time) if hint.role and hint.activity != TEST]
+    turns = [is_task for is_task, _ in groupby(hint.role == names.TASK for hint in hints)]
+    framed = in_time[in_time.index(names.PRE) :] if names.PRE in in_time else []
+    framed = framed[: framed.index(names.POST)] if names.POST in framed else []
+    is_whole = any(epoch_hint(tag).role == names.TASK for tag in framed) and sum(turns[1:-1]) == 1
+    return places == sorted(places) and (is_whole or len(set(places)) + len(others) <= len(order))
 
 
 def _first_overlap(intervals: Floats) -> int | None:
