@@ -13,7 +13,6 @@ from cofire_converters.text import numerals
 from cofire_converters.text.columns import counts_rows, is_unnamed, with_role
 from cofire_converters.text.decoding import normal_name
 from cofire_converters.text.tables import Table
-from cofire_converters.text.times import clock_lengths, has_clocks
 from ndx_cofire.vocabulary import is_unscored, sleep_stage, stage_codes
 
 Codes = dict[str, str | None]  # by `_key`; None for time without a stage
@@ -57,13 +56,14 @@ def bouts_in(
     """Intervals, their stages (empty if unscored), and the row at which each begins."""
     table, rows = columns.table, np.arange(len(columns.table))
     labels = table.labels(_stage_column(columns, codes))
-    edges = [at for at in map(columns.named, ("start", "stop", "duration")) if at is not None]
+    edges = [at for at in columns.edges() if at is not None]
     numbers = columns.unnamed_numbers()
     times = numbers[1:] if numbers and counts_rows(table, numbers[0]) else numbers
     named = [*edges, *with_role(table, "time")]
-    if len(named) == 1 and (length is not None or _is_evenly_spaced(table, named[0])):
+    if len(named) == 1 and (length is not None or _is_evenly_spaced(columns.values(named[0]))):
         # Such a table often has the power of the EEG or EMG beside each epoch.
-        times = [at for at in times if at in named or is_unnamed(table, at)]
+        ends = [at for at in times if _are_ends(columns.values(named[0]), columns.values(at))]
+        times = [at for at in times if at in named + ends or is_unnamed(table, at)]
     is_pair = len(numbers) == 2 and not edges and length is None and _is_pair(table, numbers)
     if len(edges) > 1 or (edges and times) or len(times) > 1 or is_pair:
         if length is not None:
@@ -120,11 +120,11 @@ def _plain(table: Table, column: int) -> list[str]:
     return [_key(cell) for cell in table.head(column)]
 
 
-def _is_evenly_spaced(table: Table, column: int) -> bool:
-    if has_clocks(table, column):
-        times = clock_lengths(table, column, "time")
-    else:
-        times = table.numbers(column, "time")
+def _are_ends(starts: Floats, values: Floats) -> bool:
+    return bool((values > starts).all() and (values[:-1] <= starts[1:] + 1e-6).all())
+
+
+def _is_evenly_spaced(times: Floats) -> bool:
     return len(times) > 2 and bool(np.allclose(np.diff(times), times[1] - times[0], rtol=0.01))
 
 

@@ -1,5 +1,6 @@
 """The starts, ends and labels in a table of epochs, bouts or ripples."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -30,6 +31,7 @@ from cofire_converters.text.times import (
 
 _LONGEST_RIPPLE = 1.0  # seconds
 _MOST_LOPSIDED = 20  # the time after a peak over the time before it
+_MAY_BE_LENGTH = re.compile(r"dur|duur|dauer|span|l[eä]ng|len$|width|delta|^dt$")
 
 
 class Columns:
@@ -52,10 +54,30 @@ class Columns:
 
     def named(self, role: str) -> int | None:
         """The column of times with this role."""
-        candidates = [at for at in with_role(self.table, role) if at in self.free]
+        table = self.table
+        candidates = [at for at in with_role(table, role) if at in self.free]
         if role == "peak":  # as `peak (uV)`, which is a height
-            candidates = [at for at in candidates if not self.table.heading(at).unread]
-        return only_one(self.table, candidates, role)
+            candidates = [at for at in candidates if not table.heading(at).unread]
+        if not all(map(self._counts, with_role(table, "start"))) and role != "duration":
+            candidates = [at for at in candidates if not self._counts(at)]
+        return only_one(table, candidates, role)
+
+    def edges(self) -> tuple[int | None, int | None, int | None]:
+        """The columns of the start, the stop and, unless both are there, the duration."""
+        start, stop = self.named("start"), self.named("stop")
+        if start is None or stop is None:
+            return start, stop, self.named("duration")
+        # As `onset,duration,epoch_start,epoch_end`, where the stop belongs to the other start.
+        is_paired = self.table.heading(stop).is_plain or len(with_role(self.table, "start")) == 1
+        duration = None if is_paired else self.named("duration")
+        return start, stop if duration is None else None, duration
+
+    def _counts(self, column: int) -> bool:
+        """Whether a column holds indices, or samples at an unknown rate."""
+        name = self.table.heading(column)
+        return name.is_index or (
+            name.unit == numerals.SAMPLES and not numerals.rate_in(self.base.unit)
+        )
 
     def unnamed_numbers(self) -> list[int]:
         """The numeric columns whose names do not say what they are."""
@@ -105,10 +127,16 @@ class Columns:
         unit = unit or stated_unit(table, [column, *others], self.base) or "s"
         return in_seconds(table, column, what, unit, self.base, optional=optional)
 
+    def values(self, column: int) -> Floats:
+        """A column's numbers or clock times as they stand, to compare it with another."""
+        if has_clocks(self.table, column):
+            return clock_lengths(self.table, column, "time", optional=True)
+        return self.table.numbers(column, "time", optional=True)
+
     def intervals(self) -> tuple[Floats, int]:
         """The (n, 2) intervals in seconds, and the column of their starts."""
         table = self.table
-        start, stop, duration = map(self.named, ("start", "stop", "duration"))
+        start, stop, duration = self.edges()
         if start is None or (stop is None and duration is None):
             start, stop = self._by_position(start, stop, duration)
         if start is None:
@@ -157,24 +185,18 @@ class Columns:
         if not numbers:
             return start, stop
         [stop] = numbers
-        has_meaning = known or table.heading(start).role == "time"
-        if has_meaning and not is_unnamed(table, stop) and table.heading(stop).role is None:
-            raise ConversionError(
-                f"{table.place}: {table.title(stop)} may be the end of each row, or its duration. "
-                "Name that column stop or duration."
-            )
         if not (is_unnamed(table, start) and is_unnamed(table, stop)):
             self._check_not_durations(start, stop)
             table.note(f"{table.title(start)} and {table.title(stop)} are taken as start and stop.")
         return start, stop
 
     def _check_not_durations(self, start: int, stop: int) -> None:
-        """Under names that we do not know, refuse rows that also follow on as durations."""
+        """Under names that we do not know, refuse what may as well be durations."""
         table = self.table
-        if len(table) < 2 or has_clocks(table, start) or has_clocks(table, stop):
-            return
-        starts, others = table.numbers(start, "start"), table.numbers(stop, "end")
-        if np.allclose((starts + others)[:-1], starts[1:]) and starts[:-1].any():
+        starts, others = self.values(start), self.values(stop)
+        follow_on = np.allclose((starts + others)[:-1], starts[1:]) and starts[:-1].any()
+        is_early = (others <= starts).mean() >= 0.5 and self.base.clock_start is None
+        if follow_on or is_early or _MAY_BE_LENGTH.search(table.heading(stop).name):
             raise ConversionError(
                 f"{table.place}: {table.title(stop)} may be the end of each row, or its duration. "
                 "Name that column stop or duration."

@@ -129,17 +129,25 @@ def is_written_unlike_the_rest(heads: list[list[str]]) -> bool:
 
 
 def only_one(table: Table, columns: list[int], what: str) -> int | None:
-    """The column of times among several with one role, if they all tell the same times."""
+    """The column of times among several with one role. Those named as plainly must agree."""
     columns = [at for at in columns if not table.is_empty(at)] or columns[:1]
+    columns = [at for at in columns if not table.heading(at).is_index] or columns
     numeric = [at for at in columns if all(map(_is_number_or_missing, table.head(at)))]
     columns = numeric or columns  # elapsed seconds rather than the time of day beside them
+    units = {at: table.heading(at).unit for at in columns}
+    columns = [at for at in columns if units[at] != numerals.SAMPLES] or columns
     if len(columns) < 2:
         return next(iter(columns), None)
-    units = {at: table.heading(at).unit for at in columns}
-    columns.sort(key=lambda at: (units[at] in (None, numerals.SAMPLES), units[at] is not None))
-    best = columns[0]
-    for other in columns[1:]:
-        if not (numeric and units[other] != units[best] and _are_proportional(table, best, other)):
+    plain = [at for at in columns if table.heading(at).is_plain] or columns
+    # `seconds` may give a plain `time` its unit, while `hour` or `event_time` is something else.
+    restating = [at for at in numeric if units.get(at) and _are_proportional(table, plain[0], at)]
+    rivals = [at for at in columns if at in plain or at in restating]
+    best, *others = sorted(rivals, key=lambda at: units[at] is None)
+    for other in others:
+        is_rescaled = numeric and units[other] != units[best]
+        if not (is_rescaled and _are_proportional(table, best, other)) and (
+            units[other] != units[best] or table.labels(other) != table.labels(best)
+        ):
             raise ConversionError(
                 f"{table.place}: the {what} may be {table.title(best)} (column {best + 1}) or "
                 f"{table.title(other)} (column {other + 1}). Remove or rename one of them."

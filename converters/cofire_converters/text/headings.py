@@ -24,6 +24,7 @@ ROLES = {
         "group": "probe probes shank shanks tetrode tetrodes tt tet stereotrode electrodegroup "
         "group array headstage hemisphere region area brainregion brainarea location structure",
         "channel": "electrode elec channel channels chan ch wire site",
+        "device": "implant drive microdrive hyperdrive bundle device port bank",
         "recording": "animal rat mouse subject session recording day date file",
         "period": "trial trials sweep segment block lap epoch epochs",
         "stage": "stage stages sleepstage state states sleepstate brainstate vigilancestate score "
@@ -41,7 +42,25 @@ _LONGEST = 1000  # letters; the patterns take quadratic time, and no name or tit
 _FILLER = re.compile(
     r"in|of|at|id|ids|no|nr|num|number|index|indices|idx|name|label|time|times|t|stamps?|spikes?"
     r"|spk|ripples?|rip|swr|event|bout|epoch|episode|interval|state|stage|sleep|sorted|global"
-    r"|corrected|aligned|synced|adjusted|adj|abs|absolute|raw|elapsed"
+    r"|corrected|aligned|synced|adjusted|adj|abs|absolute|raw|elapsed|ts|timestamps?"
+)
+_COUNTERS = re.compile(r"ind|index|indices|idx|id|no|nr|num|number|epoch")
+# Units that cannot be turned into seconds, and spellings of others that we do not vouch for.
+_OTHER_UNIT = re.compile(
+    r"days|weeks|months|years|(time)?(bins?|steps?)|cycles?|points|pts|pages?|counts|[cdp]s|smpl?s?"
+    r"|(mil+i|mi[ck]ro|nano|centi|[mun])se[ckg]\w*|minut\w+|stunden?|\d+([mun\u03bc]?s|k?hz)"
+)
+# What is a unit if it stands alone in brackets: above all a plural, unlike `ephys` or `nidaq`.
+_LONE_UNIT = re.compile(
+    r"(?!se[cg])\w{3,}[^\Wsuyl]s|day|week|[dm]|a\.?u\.?|\w+:[\w:]+|\d+[/.e-]+\d+"
+)
+# A clause about the times that ends in a unit, unlike `minimum duration (ms): 15`.
+_SPEAKS_OF_TIMES = re.compile(
+    r"(?:(?:^|[,;])\W*|(?<!dead )(?<!total )\b(?:times?|timestamps?|spikes|starts?|stops?|ends?"
+    r"|onsets?|epochs|bouts|stages|ripples|events|values|data|all|exported|saved)(?![a-z])[^,;]*?)"
+    r"(?:\bin |[(\[]|(?<=time)_|(?<=times)_)(0\.1 ?ms|[^\W\d_]+)\b"
+    r"(?![)\]:=. ]+\d| (?!(?:from|since|after|rel\w*|for|of|and|as|on)\b)[a-z])",
+    re.I,
 )
 _UNIT_ABOVE = re.compile(
     r"\W*(?:all |the |spike )*(?:time ?units?|units? of time|times?|timestamps?|units?)"
@@ -60,6 +79,13 @@ class Heading:
     rank: int = 0  # 0 for the role's best name
     unit: str | None = None
     unread: str | None = None  # stands where a unit would, but is none that we know
+    has_other_unit: bool = False  # whether that plainly is a unit, as `days` is and `rec` is not
+    is_index: bool = False  # counts rows of something else, as `start_epoch` or `peak_idx`
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has one of its role's names, with no addition but a unit."""
+        return self.name in _ROLE_OF and not self.unread
 
 
 @lru_cache(maxsize=4096)
@@ -67,11 +93,12 @@ def heading(text: str) -> Heading:
     """Understand one cell of a header."""
     plain = unicodedata.normalize("NFKC", text).strip()
     if len(plain) > _LONGEST:
-        return Heading(shorten(plain), unread=shorten(plain))
+        return Heading(shorten(plain), unread=shorten(plain), has_other_unit=True)
     unit = unread = None
     if brackets := re.search(r"[(\[{]([^)\]}]*)[)\]}]|(?<=\w) ?/ ?([^\W\d]+)$", plain):
         inside = (brackets[1] or brackets[2] or "").strip()
-        unit = numerals.known_time_unit(re.sub(r"^in ", "", inside))
+        bare = re.sub(r"^.*\bin |[ ,]+(from|since|after|rel\w*)\b.*", "", inside, flags=re.I)
+        unit = numerals.known_time_unit(bare)
         unread = None if unit else inside or None
         plain = plain[: brackets.start()] + " " + plain[brackets.end() :]
     words = _words(plain)
@@ -81,27 +108,34 @@ def heading(text: str) -> Heading:
     core = name if name in _ROLE_OF else _core(words)
     if unit and (not name or core in ROLES["index"] or name == "id"):  # as `ms` or `sample_index`
         core = "time"
+    is_lone = bool(unread and _LONE_UNIT.fullmatch(unread.casefold()) and unread not in _ROLE_OF)
     if core is None and (timed := [w for w in words if _ROLE_OF.get(w) in TIMED]):
         rest = [word for word in words[words.index(timed[0]) + 1 :] if not _FILLER.fullmatch(word)]
         unread = unread or " ".join(rest) or None
     role = _ROLE_OF.get(core or "")
-    return Heading(text, name, role, ROLES[role].index(core) if role else 0, unit, unread)
+    rank = ROLES[role].index(core) if role else 0
+    has_other_unit = is_lone or any(
+        numerals.known_time_unit(word) or _OTHER_UNIT.fullmatch(word)
+        for word in _words(unread or "")
+    )
+    is_index = not unit and any(
+        map(_COUNTERS.fullmatch, [*words[name.startswith("epoch") :], *_words(unread or "")])
+    )
+    return Heading(text, name, role, rank, unit, unread, has_other_unit, is_index)
 
 
 def unit_in_remark(line: str) -> tuple[str | None, bool]:
-    """The unit that a title or comment speaks of, and whether it plainly is that of the times."""
+    """The unit that a title or comment may give the times, and whether it plainly does."""
     plain = _UNIT_ABOVE.fullmatch(line) if len(line) <= _LONGEST else None
     if plain and (unit := numerals.known_time_unit(plain[1])):
         return unit, True
-    for word in re.findall(r"(?:\bin |[(\[]|[tT]imes?_)(0\.1 ?ms|[^\W\d_]+)", line):
-        if unit := numerals.known_time_unit(word):
-            return unit, False
-    return None, False
+    units = map(numerals.known_time_unit, _SPEAKS_OF_TIMES.findall(line[:_LONGEST]))
+    return next(filter(None, units), None), False
 
 
 def _words(text: str) -> list[str]:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).casefold()
-    words = re.findall(r"0[._,]1[ _.]?ms|[^\W_]+", text)
+    words = re.findall(r"0[._,]1[ _.]?ms|(?:from|since).first.[^\W_]+|[^\W_]+", text)
     words = [re.sub(r"^0.1.?ms$", "0.1ms", word) for word in words]
     if len(words) == 1 and words[0] not in _ROLE_OF:  # as `timems`
         for at in range(1, len(words[0]) - 1):
@@ -115,7 +149,8 @@ def _take_unit(words: list[str]) -> tuple[str | None, list[str]]:
     for at in reversed(range(len(words))):
         unit = numerals.known_time_unit(words[at])
         counted = at > 0 and words[at - 1].isdecimal()  # as `time_10_ms`, which is not in ms
-        if unit and not counted and (len(words[at]) > 1 or at == len(words) - 1):
+        is_suffix = at == len(words) - 1 or (at > 0 and _ROLE_OF.get(words[at - 1]) in TIMED)
+        if unit and not counted and (len(words[at]) > 1 or is_suffix):
             return unit, words[:at] + words[at + 1 :]
     return None, words
 
@@ -126,7 +161,7 @@ def _core(words: list[str]) -> str | None:
     if kept:
         kept = kept if kept in _ROLE_OF else re.sub(r"(id|no|num)$", "", kept)
         return kept if kept in _ROLE_OF else None
-    if {"time", "times", "t"} & set(words):
+    if {"time", "times", "t", "ts", "timestamp", "timestamps"} & set(words):
         return "time"
     known = [word for word in words if word in _ROLE_OF]
     if known and known[0] in ("spike", "spikes", "spk"):  # `spike_id` may count the spikes

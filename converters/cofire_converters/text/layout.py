@@ -240,6 +240,8 @@ def _names(layout: Layout, line: str, data: list[Row]) -> Row | None:
             continue
         if not is_delimited and (is_comment or layout.delimiter) and not _known(cells):
             continue
+        if is_comment and any(map(_is_prose, cells)):
+            continue
         if count == layout.width or (
             is_delimited and layout.delimiter and count > layout.width and not is_comment
         ):
@@ -251,6 +253,12 @@ def _names(layout: Layout, line: str, data: list[Row]) -> Row | None:
         if is_short and _are_row_names(data, layout.delimiter == "," and '"' not in line):
             return ["", *cells[:count]]  # R leaves the row names without a name
     return None
+
+
+def _is_prose(cell: str) -> bool:
+    return (
+        heading(cell).role is None and len(re.sub(r"[(\[].*?[)\]]| in \w+$", "", cell).split()) > 2
+    )
 
 
 def _joined(line: str) -> Row:

@@ -34,14 +34,16 @@ def has_clocks(table: Table, column: int) -> bool:
 def stated_unit(table: Table, columns: Sequence[int], base: TimeBase) -> str | None:
     """The unit of the first of these columns that states one; else the one given or in a title."""
     name = table.heading(columns[0]) if columns else Heading()
-    if name.unread and not base.unit:
+    if name.has_other_unit and not base.unit:
         raise ConversionError(
-            f"{table.place}: the header {name.text!r} says {shorten(name.unread)!r}, which is no "
-            f"known unit of time. {GIVE_UNIT}"
+            f"{table.place}: the header {name.text!r} says {shorten(str(name.unread))!r}, which "
+            f"is no known unit of time. {GIVE_UNIT}"
         )
-    if name.unread:
+    if name.has_other_unit:
         table.note(f"{name.text!r} is read in {base.unit}, as given.")
         return base.unit
+    if name.unread and not name.unit:
+        table.note(f"{shorten(name.unread)!r} in {name.text!r} is not taken as a unit of time.")
     units = [table.heading(at).unit for at in columns]
     if unit := next(filter(None, units), base.unit):
         return unit

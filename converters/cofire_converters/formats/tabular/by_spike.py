@@ -32,8 +32,9 @@ from cofire_converters.text.times import has_clocks
 Codes = NDArray[np.intp]
 _MAY_COUNT = ("spike", "spikes", "spk")  # beside a column of times, these number the spikes
 _LARGEST_ID = 2**53
-_FLAG = re.compile("true|false|yes|no", re.I)
-_MOST_GROUPS = 64  # a column with more values than any rig has shanks measures something
+_MAY_SPLIT = ("group", "channel", "device", "unit", "recording", "period")
+_MAY_BE_STATES = ("location", "area", "group")  # of the animal, rather than parts of its brain
+_SORTED_TOGETHER = re.compile("tet|tt|stereo|shank")  # so a unit shows on several of their channels
 _MOST_UNITS_OF_A_CHANNEL = 26
 _SHORTEST_STATE = 5  # spikes in a row, on average, for a column to describe time and not units
 
@@ -111,7 +112,7 @@ def _time_column(table: Table, free: list[int]) -> int:
         del free[0]
     if len(free) != 2 or with_role(table, "stop", "duration", "stage"):
         raise _unnamed(table, len(free))
-    rest = [at for at in free if table.heading(at).role is None]
+    rest = [at for at in free if table.heading(at).role is None or "time" in table.heading(at).name]
     if not rest:
         raise _unnamed(table, len(free))
     likeness = {at: _likeness_to_times(table, at) for at in rest}
@@ -142,8 +143,10 @@ def _unit_column(table: Table, free: list[int]) -> int:
         sizes = {at: len(table.categories(at)[0]) for at in named} if len(named) > 1 else {}
         named = [at for at in named if sizes.get(at, 0) < len(table)] or named
         if named:
+            named = [at for at in named if table.heading(at).name == "id"] or named
             return max(named, key=lambda at: sizes.get(at, 0))
     rest = [at for at in free if table.heading(at).role in (None, "index")]
+    rest = rest or [at for at in free if table.heading(at).name == "code"]
     if len(rest) == 2 and counts_rows(table, rest[0]):
         del rest[0]
     if len(rest) != 1 or (rest == [0] and len(table) > 9 and counts_rows(table, 0)):
@@ -172,27 +175,31 @@ def _unnamed(table: Table, count: int) -> ConversionError:
 def _grouping_columns(
     table: Table, free: list[int], labels: dict[int, _Labels], times: Floats
 ) -> list[int]:
-    """The columns that say where a unit is. Any other that splits the units must be explained."""
+    """The columns that say where a unit is. One that may or may not is refused."""
     [(unit, units)] = labels.items()
     groups: list[int] = []
     codes = units.codes
     places = [at for at in with_role(table, "group", "channel") if at in free]
     for at in [*places, *(at for at in free if at not in places)]:
-        role, head = table.heading(at).role, table.head(at)
-        is_measure = any(re.fullmatch(r"-?\d*[.,]0*[1-9]\d*(e.*)?", cell, re.I) for cell in head)
-        if role in ("measure", "time") or table.is_empty(at) or (is_measure and role is None):
+        name = table.heading(at)
+        if name.role not in _MAY_SPLIT or "time" in name.name or table.is_empty(at):
             continue
         cells, other = table.categories(at)
         splits = _combined([codes, other]).max() > codes.max()
-        is_place = role == "group" or (role == "channel" and not groups and _restart(units, other))
+        is_place = name.role == "group" or (not groups and at in places and _restart(units, other))
+        is_wire = name.role == "channel" and any(
+            _SORTED_TOGETHER.match(table.heading(g).name) for g in groups
+        )
+        if splits and (is_wire or (name.name in _MAY_BE_STATES and not _takes_turns(other, times))):
+            continue
         if at in places and (is_place if splits else _names_electrodes(table, at, groups)):
             labels[at] = _labels(table, at, "tetrode")
             groups.append(at)
             codes = _combined([codes, labels[at].codes])
-        elif splits and (cause := _doubt(table.heading(at), cells, other, times)):
+        elif splits and (cause := _doubt(name, len(cells), other, times)):
             kept = [table.header[g] or str(g + 1) for g in [*groups, unit]] if table.header else []
             kept = kept or [str(unit + 1)]
-            mine = table.heading(at).text or str(at + 1)
+            mine = name.text or str(at + 1)
             raise ConversionError(
                 f"{table.place}: {table.title(at)} changes within a unit, so {cause} To split the "
                 f"units by it, set `table: {{unit: {[mine, *kept]}}}` in the metadata file; to "
@@ -221,26 +228,27 @@ def _restart(units: _Labels, channels: Codes) -> bool:
     return bool((lowest <= 1).mean() > 0.5) and (isinstance(first, str) or first <= 2)
 
 
-def _doubt(name: Heading, cells: list[str], codes: Codes, times: Floats) -> str | None:
+def _doubt(name: Heading, count: int, codes: Codes, times: Floats) -> str | None:
     """Why a column that changes within a unit cannot just be passed over."""
-    count, either = len(cells), "it may tell units apart, or describe single spikes."
-    if name.role == "channel" or (name.role == "unit" and count < len(codes)):
-        return either
+    if name.role in ("channel", "device") or (name.role == "unit" and count < len(codes)):
+        return "it may tell units apart, or describe single spikes."
     if name.role == "recording" and re.match("animal|rat|mouse|subject", name.name):
         return "the table may hold several recordings, which need a file each."
+    runs = _runs(codes, times)
+    overlap = 2 * (runs > 1).sum() >= count and runs.sum() > count + (len(codes) > 9)
+    if overlap and _takes_turns(codes, times):
+        return "the times may start anew with each of its values, and need one clock."
+    return None
+
+
+def _runs(codes: Codes, times: Floats) -> NDArray[np.intp]:
+    """For each value, the number of stretches of time in which all spikes have it."""
     in_time = codes[np.argsort(times, kind="stable")]
-    runs = np.bincount(in_time[np.append(True, np.diff(in_time) != 0)], minlength=count)
-    if name.role in ("recording", "period"):
-        overlap = 2 * (runs > 1).sum() >= count and runs.sum() > count + (len(codes) > 9)
-        return (
-            "the times may start anew with each of its values, and need one clock."
-            if overlap
-            else None
-        )
-    is_label = count <= min(_MOST_GROUPS, max(4, len(codes) / 2))
-    is_label &= not any(numerals.is_missing(cell) or _FLAG.fullmatch(cell) for cell in cells)
-    takes_turns = (np.bincount(codes, minlength=count) < _SHORTEST_STATE * runs).any()
-    return either if name.role in (None, "label") and is_label and takes_turns else None
+    return np.bincount(in_time[np.append(True, np.diff(in_time) != 0)])
+
+
+def _takes_turns(codes: Codes, times: Floats) -> bool:
+    return bool((np.bincount(codes) < _SHORTEST_STATE * _runs(codes, times)).any())
 
 
 def _quality_column(table: Table, free: list[int], codes: Codes) -> int | None:

@@ -168,7 +168,8 @@ def rows(path: Path, *, required: bool) -> list[Train]:
             )
         return []
     remarks = [cell for line in above for cell in [line, *re.split("[,;\t]", line)]]
-    stated = [unit_in_remark(cell)[0] or heading(cell).unit for cell in remarks]
+    named = [name.unit for name in map(heading, remarks) if name.role or " " not in name.text]
+    stated = [*(unit_in_remark(cell)[0] for cell in remarks), *named]
     names = firsts if is_named else [str(at) for at in range(1, len(unit_lines) + 1)]
     return [
         Train(name, ArrayTable(path, name, [array]), 0, True, next(filter(None, stated), None))
