@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from cofire_converters.text.decoding import normal_name
 from cofire_converters.text.tables import Table
 from cofire_converters.text.times import TimeBase
 from ndx_cofire import names
-from ndx_cofire.vocabulary import epoch_hint, epoch_tag
+from ndx_cofire.vocabulary import TEST, epoch_hint, epoch_tag
 
 _WORDS = {  # in the name of the sheet or array that holds each kind, if there are several
     "epochs": "epoch|session|period",
@@ -93,9 +94,9 @@ def read_named_epochs(
     intervals, tags = intervals[order], tags[order]
     _tell(table, notices)
     rows_of = {tag: tags == tag for tag in dict.fromkeys(tags.tolist())}
-    own = np.array(labels, dtype=object)[order]
+    source_names = np.array(labels, dtype=object)[order]
     epochs = {tag: intervals[mask] for tag, mask in rows_of.items()}
-    return epochs, {tag: own[mask].tolist() for tag, mask in rows_of.items()}
+    return epochs, {tag: source_names[mask].tolist() for tag, mask in rows_of.items()}
 
 
 @_without_overflow_warnings
@@ -116,12 +117,12 @@ def read_sleep_stages(
     """
     file, codes = Path(path), hypnograms.checked_codes(stage_codes)
     hypnograms.check_length(scoring_epoch)
-    found = _buzcode_states(file) if file.suffix.casefold() == ".mat" else None
-    if found is None:
+    scoring = _buzcode_states(file) if file.suffix.casefold() == ".mat" else None
+    if scoring is None:
         table = _open(file, "sleep stages")
-        found = _table_of_stages(table, _time_base(time_unit, clock_start), codes, scoring_epoch)
+        scoring = _table_of_stages(table, _time_base(time_unit, clock_start), codes, scoring_epoch)
         _tell(table, notices)
-    intervals, stages = found
+    intervals, stages = scoring
     order = [i for i in np.argsort(intervals[:, 0]) if intervals[i, 1] > intervals[i, 0]]
     if not order:
         raise ConversionError(f"{file}: holds no scored bout. Check that this is the right file.")
@@ -210,7 +211,7 @@ def _events(table: Table) -> tuple[Floats, Floats, list[str], np.ndarray]:
     times = table.seconds(0, "time", numerals.TICKS_PER_SECOND["ms"])
     texts = zip(*(table.labels(column) for column in range(table.width)), strict=True)
     opened: dict[str, tuple[int, float]] = {}
-    found = []
+    events = []
     for row, cells in enumerate(texts):
         words = re.findall(r"[^\W_]+", " ".join(cells[1:]).casefold())
         at = next((i for i, word in enumerate(words) if word in _EDGE_WORDS), None)
@@ -230,10 +231,10 @@ def _events(table: Table) -> tuple[Floats, Floats, list[str], np.ndarray]:
             first, peak = opened.pop(label)
             if times[row] < times[first]:
                 raise table.error(row, "the event stops before it starts. Correct the line.")
-            found.append((times[first], times[row], peak, label, first))
+            events.append((times[first], times[row], peak, label, first))
     for first, _ in opened.values():
         raise table.error(first, "this start has no stop. Copy the file again, or delete the line.")
-    starts, stops, peaks, labels, rows = zip(*found, strict=True)
+    starts, stops, peaks, labels, rows = zip(*events, strict=True)
     return np.column_stack([starts, stops]), np.array(peaks), list(labels), np.array(rows)
 
 
@@ -262,12 +263,17 @@ def _buzcode_states(path: Path) -> tuple[Floats, list[str]] | None:
 
 
 def _is_one_task(tags: np.ndarray, intervals: Floats) -> bool:
-    """Whether pre, task and post follow each other, and no other epoch has a claim to be one."""
+    """Whether pre, task and post follow each other, and no other task lies between two rests."""
     order = [names.PRE, names.TASK, names.POST]
     in_time = tags[np.argsort(intervals[:, 0], kind="stable")].tolist()
     places = [order.index(tag) for tag in in_time if tag in order]
     others = [tag for tag in in_time if tag not in order and epoch_hint(tag).role]
-    return places == sorted(places) and len(set(places)) + len(others) <= len(order)
+    hints = [hint for hint in map(epoch_hint, in_time) if hint.role and hint.activity != TEST]
+    turns = [is_task for is_task, _ in groupby(hint.role == names.TASK for hint in hints)]
+    framed = in_time[in_time.index(names.PRE) :] if names.PRE in in_time else []
+    framed = framed[: framed.index(names.POST)] if names.POST in framed else []
+    is_whole = any(epoch_hint(tag).role == names.TASK for tag in framed) and sum(turns[1:-1]) == 1
+    return places == sorted(places) and (is_whole or len(set(places)) + len(others) <= len(order))
 
 
 def _first_overlap(intervals: Floats) -> int | None:
