@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +23,7 @@ from cofire_converters.formats import (
 from cofire_converters.formats.cellexplorer import reader as cellexplorer
 from cofire_converters.formats.recorders.finding import add_named_recording, add_recording_beside
 from cofire_converters.metadata import Metadata, load_metadata
-from cofire_converters.session import Session
+from cofire_converters.session import Gap, Session
 from cofire_converters.signals import CHANNEL_KEYS
 from cofire_converters.text import numerals
 from cofire_converters.text.decoding import normal_name
@@ -61,6 +61,7 @@ class Converted:
     nwbfile: "NWBFile"
     name: str  # for output files
     notices: tuple[str, ...]  # placeholders used and things left out; also in the file's notes
+    gaps: Mapping[str, Gap] = field(default_factory=dict, compare=False)  # by its notice
 
 
 def recognise(source: Path) -> str | None:
@@ -73,9 +74,8 @@ def recognise(source: Path) -> str | None:
 def detect_format(source: str | os.PathLike[str]) -> str:
     """The name in FORMATS of the format of a file or folder."""
     path = Path(source)
-    found = recognise(path)
-    if found is not None:
-        return found
+    if name := recognise(path):
+        return name
     if path.suffix.casefold() == ".nwb":
         raise ConversionError(f"{path}: is already an NWB file. Analyse it as it is.")
     raise ConversionError(
@@ -125,7 +125,7 @@ def convert(
         f"{key} has no effect on this {name} source." for key in settings.unused_settings()
     ]
     nwbfile = build_nwbfile(session, settings)
-    return Converted(nwbfile, session.name, tuple(session.notices))
+    return Converted(nwbfile, session.name, tuple(session.notices), session.gaps)
 
 
 def _read(source: Any, format: str | None, settings: Metadata) -> tuple[str, Session]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,13 @@ from ndx_cofire import names
 Floats = TypeAliasType("Floats", NDArray[np.float64])
 Columns = dict[str, tuple[str, Any]]  # name -> description, one value per row
 PLACEHOLDER_YEAR = names.PLACEHOLDER_YEAR
+
+
+class Gap(Enum):
+    """A fact about the session that the source lacks. No result depends on it."""
+
+    ABSENT = auto()
+    PLACEHOLDER = auto()
 
 
 @dataclass
@@ -102,6 +110,7 @@ class Session:
     running_clock: bool = False  # whether the clock had been running before the session started
     files: set[Path] = field(default_factory=set)  # those that were read, or said to be left out
     notices: list[str] = field(default_factory=list)
+    gaps: dict[str, Gap] = field(default_factory=dict)  # by the notice that tells of each
 
 
 def split_by_label(
@@ -155,3 +164,8 @@ def imported_from(*paths: Path) -> str:
 def printable(text: str) -> str:
     """Text that HDF5 can store, even from a file name or a header in an unknown encoding."""
     return text.replace("\0", "").encode(errors="replace").decode()
+
+
+def note_gap(session: Session, gap: Gap, notice: str) -> None:
+    session.notices.append(notice)
+    session.gaps[notice] = gap

@@ -19,6 +19,7 @@ from cofire.results.recorded import options_of
 DOCS = Path(__file__).parents[2] / "docs"
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [page for page in sorted(DOCS.rglob("*.md")) if BLOCK.search(page.read_text())]
+PAGES.remove(DOCS / "extending.md")  # which is installed as a package, in a test of its own
 FUNCTIONS = [name for name in cofire.__all__ if name.islower()]
 pytestmark = pytest.mark.xdist_group("demo")
 

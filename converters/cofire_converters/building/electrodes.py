@@ -14,7 +14,7 @@ from pynwb.ecephys import LFP, ElectricalSeries, ElectrodeGroup
 
 from cofire_converters.errors import nearest, reading, shorten
 from cofire_converters.metadata import Metadata
-from cofire_converters.session import Floats, Session, Signal, printable
+from cofire_converters.session import Floats, Gap, Session, Signal, note_gap, printable
 from cofire_converters.signals import CHANNEL_KEYS, WIDE_BAND_RATE, downsampled
 from cofire_converters.text.decoding import natural_order, normal_name
 from ndx_cofire import names
@@ -79,9 +79,11 @@ def add_electrode_groups(
     _override_regions(session, regions, metadata.get("region"))
     regions = ({} if metadata.get("region") else session.regions) | regions
     if not everywhere and (unplaced := [label for label in labels if label not in regions]):
-        session.notices.append(
+        note_gap(
+            session,
+            Gap.PLACEHOLDER,
             f"The source gives no brain region for {', '.join(unplaced)}; 'unknown' is a "
-            "placeholder. Set region or regions in the metadata file."
+            "placeholder. Set region or regions in the metadata file.",
         )
     groups = {}
     for label in labels:

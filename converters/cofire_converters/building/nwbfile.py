@@ -22,7 +22,7 @@ from cofire_converters.building.electrodes import (
 from cofire_converters.building.timeline import add_timeline
 from cofire_converters.errors import ConversionError
 from cofire_converters.metadata import FILE_FACTS, Metadata
-from cofire_converters.session import PLACEHOLDER_YEAR, Session, printable
+from cofire_converters.session import PLACEHOLDER_YEAR, Gap, Session, note_gap, printable
 from cofire_converters.signals import set_apart
 from ndx_cofire import names
 
@@ -112,14 +112,16 @@ def _start_time(session: Session, metadata: Metadata) -> datetime:
     remedy = "Set session_start_time in the metadata file."
     start = metadata.get("session_start_time")
     if start is not None and start.tzinfo is None:
-        session.notices.append("session_start_time has no time zone; UTC is a placeholder.")
+        note_gap(
+            session, Gap.PLACEHOLDER, "session_start_time has no time zone; UTC is a placeholder."
+        )
     if start is None:
         start = session.facts.get("session_start_time")
         caveat = session.start_time_caveat or "The source gives no time zone; UTC is a placeholder."
         if start is None:
             start = datetime(PLACEHOLDER_YEAR, 1, 1)
             caveat = f"The source gives no date; {start:%Y-%m-%d} is a placeholder."
-        session.notices.append(f"{caveat} {remedy}")
+        note_gap(session, Gap.PLACEHOLDER, f"{caveat} {remedy}")
     return start if start.tzinfo else start.replace(tzinfo=UTC)
 
 
@@ -133,9 +135,11 @@ def _add_subject(nwbfile: NWBFile, session: Session, metadata: Metadata) -> None
         nwbfile.subject = Subject(**subject)
     known = {*subject, "age"} if birth else set(subject)
     if missing := [key for key in _SUBJECT_ESSENTIALS if key not in known]:
-        session.notices.append(
+        note_gap(
+            session,
+            Gap.ABSENT,
             f"The source does not give the subject's {', '.join(missing)}. "
-            "Set what you know under subject in the metadata file."
+            "Set what you know under subject in the metadata file.",
         )
 
 
@@ -180,8 +184,10 @@ def _add_position(nwbfile: NWBFile, session: Session, metadata: Metadata) -> Non
         return
     unit = metadata.get("position_unit", position.unit)
     if unit is None:
-        session.notices.append(
-            "The source gives no unit for position. Set position_unit in the metadata file."
+        note_gap(
+            session,
+            Gap.ABSENT,
+            "The source gives no unit for position. Set position_unit in the metadata file.",
         )
     times, rows = np.unique(position.times, return_index=True)
     if len(times) < len(position.times):

@@ -111,8 +111,8 @@ def with_flags(*groups: tuple[inspect.Parameter, ...]) -> Callable[[Command], Co
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
-        own = [item for item in signature.parameters.values() if item.kind != item.VAR_KEYWORD]
-        parameters = [*own, *{flag.name: flag for group in groups for flag in group}.values()]
+        named = [item for item in signature.parameters.values() if item.kind != item.VAR_KEYWORD]
+        parameters = [*named, *{flag.name: flag for group in groups for flag in group}.values()]
         command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {item.name: item.annotation for item in parameters}
         return command

@@ -159,7 +159,7 @@ class Analyzer:
         name = context.analysis.name
         try:
             with serial_blas(), configured_under(name, self._options[name]):
-                result = context.analysis.run(context)
+                result = analyses()[name].run(context)
         except (InsufficientDataError, OptionError):
             raise
         except InputError as error:

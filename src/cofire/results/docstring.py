@@ -26,9 +26,10 @@ def with_attributes(result_type: type, base: type) -> str:
     Its own fields come first, and then those that the docstring of `base` lists.
     """
     entries = [
-        f"{name} : {_type_name(annotation)}\n{_meaning(own.metadata['cofire'])}\n"
+        f"{name} : {_type_name(annotation)}\n{_meaning(declared.metadata['cofire'])}\n"
         for name, annotation in inspect.get_annotations(result_type).items()
-        if isinstance(own := vars(result_type).get(name), Field) and "cofire" in own.metadata
+        if isinstance(declared := vars(result_type).get(name), Field)
+        and "cofire" in declared.metadata
     ]
     inherited = inspect.cleandoc(base.__doc__ or "").partition(_HEADING)[2]
     text = inspect.cleandoc(result_type.__doc__ or "A result.")

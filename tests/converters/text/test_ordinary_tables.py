@@ -189,9 +189,6 @@ def test_only_a_day_of_one_task_is_tagged_anew(file, labels, tags):
     assert epochs(file("name,start,stop", day(labels))) == day(tags or labels)
 
 
-FIRST_REST = pytest.mark.xfail(reason="a rest beside pre leaves the day in doubt", strict=True)
-
-
 @pytest.mark.parametrize(
     ("labels", "flags"),
     [
@@ -200,7 +197,7 @@ FIRST_REST = pytest.mark.xfail(reason="a rest beside pre leaves the day in doubt
             ["--pre pre --task task --post post", "--pre sleep1 --task maze --post sleep2"],
         ),
         ("sleep1 maze sleep2 open_field", ""),
-        pytest.param("home sleep1 maze sleep2", "", marks=FIRST_REST),
+        ("home sleep1 maze sleep2", ""),
     ],
 )
 def test_flags_take_either_name_of_an_epoch(cli, file, tmp_path, labels, flags):

@@ -50,7 +50,7 @@ def _with_locations(context: Context, spikes: Spikes, result: Dictionary) -> Dic
 
 
 def _corrected_convergence(words: Dictionary) -> float | None:
-    return words.test and words.test.corrected_convergence[headline_row(words.bin_sizes)]
+    return words.test.corrected_convergence[headline_row(words.bin_sizes)] if words.test else None
 
 
 def _finding(result: Dictionary) -> str:

@@ -120,8 +120,10 @@ def _check(mark: str, wanted: str, inputs: Sequence[str] = ()) -> None:
             f"{worker} does not share the output folder {folder}, or may not write to it. Give an "
             "output folder that every machine sees under the same path."
         )
-    if (found := version("cofire")) != wanted:
-        raise InputError(f"{worker} has cofire {found}, and this is {wanted}. Install the same.")
+    if (installed := version("cofire")) != wanted:
+        raise InputError(
+            f"{worker} has cofire {installed}, and this is {wanted}. Install the same."
+        )
     if missing := [path for path in inputs if not os.path.exists(path)]:
         raise InputError(
             f"{worker} cannot see {missing[0]}. Put the sources, with any archive unpacked, where "

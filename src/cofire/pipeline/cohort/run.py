@@ -168,7 +168,7 @@ def _expanded(sources: PathLike | Iterable[PathLike], stack: ExitStack) -> Itera
 
 
 def _local_inputs(sources: Iterable[str], request: Request) -> list[str]:
-    return [str(path) for path in [*sources, *request.files] if os.path.exists(path)]
+    return list(filter(os.path.exists, [*sources, *map(str, request.files)]))
 
 
 def _attempt(job: _Job) -> tuple[Row, list[Notice]]:

@@ -18,17 +18,17 @@ from cofire.nwb.read.day.rows import EPOCHS_TABLE
 from cofire.nwb.read.epochs import with_epochs
 from cofire.nwb.store.checks import insert_checks, read_checks
 from cofire.pipeline.configuration.options import PathLike
+from cofire.pipeline.configuration.request import Annotation
 from cofire.results.base import Result
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.errors import InputError
 from cofire.spikes.intervals import Intervals
-from cofire.spikes.recording import Recording, Ripples
+from cofire.spikes.recording import Recording, ReleasedMark, Ripples
 from cofire.spikes.timebase import clock_span
 from ndx_cofire import names
 
 _EPOCHS_TABLE = "epochs"
 _WINDOW_TAGS = (names.EARLY, names.LATE)
-_DERIVED = "derived"  # how the origin of windows begins when they follow from the task epoch
 
 
 @dataclass
@@ -60,23 +60,17 @@ class NewAnnotations:
     extras: Extras = field(default_factory=Extras)
 
 
-def import_files(
-    epochs: PathLike | None,
-    sleep: PathLike | None,
-    ripples: PathLike | None,
-    unit: str | None,
-    clock_start: str | None = None,
-    scoring_epoch: float | None = None,
-    stage_codes: Any = None,
-) -> NewAnnotations:
+def import_files(request: Annotation) -> NewAnnotations:
     from cofire_converters import ConversionError
     from cofire_converters.annotations import files as annotation_files
     from cofire_converters.session import imported_from
 
+    epochs, sleep, ripples, unit = request.epochs, request.sleep, request.ripples, request.time_unit
+    scoring_epoch, stage_codes = request.scoring_epoch, request.stage_codes
     new = NewAnnotations()
-    common: dict[str, Any] = {"clock_start": clock_start, "notices": new.lines}
+    common: dict[str, Any] = {"clock_start": request.clock_start, "notices": new.lines}
     for flag, given, file, needed in (
-        ("--clock-start", clock_start, epochs or sleep or ripples, "a table to import"),
+        ("--clock-start", request.clock_start, epochs or sleep or ripples, "a table to import"),
         ("--scoring-epoch", scoring_epoch, sleep, "--sleep"),
         ("--stage-codes", stage_codes, sleep, "--sleep"),
     ):
@@ -137,13 +131,13 @@ def fit_to_recording(new: NewAnnotations, recording: Recording | None) -> None:
             raise InputError(problem)
         if outside.mean() > 0.25:
             new.lines.append(problem)
-    follow_task = f"({_DERIVED}:" in recording.origins.get("windows", "")
+    follow_task = f"({ReleasedMark.DERIVED}:" in recording.origins.get("windows", "")
     if new.epochs and not new.windows and follow_task:
         from ndx_cofire.annotations import exploration_windows
 
         duration = round(max(window.duration for window in recording.windows.values()), 6)
         new.windows = exploration_windows(new.epochs.get(names.TASK, np.empty((0, 2))), duration)
-        origin = f"{_DERIVED}: the first and last {duration:g} s of the task epoch"
+        origin = f"{ReleasedMark.DERIVED}: the first and last {duration:g} s of the task epoch"
         new.origins[names.WINDOWS] = origin
         fate = "moved to the new one" if new.windows else "removed, as no new one can hold them"
         new.lines.append(f"The exploration windows of the old task epoch were {fate}.")

@@ -141,11 +141,11 @@ def offered(cohort: Cohort) -> list[tuple[Panel, str]]:
 
 
 def _draw_effects(cohort: Cohort, axes: Axes) -> None:
-    own, pooled = samples(cohort.recordings, cohort.per), cohort.pooled.set_index("measure")
-    offsets = np.linspace(-0.25, 0.05, len(own))
+    rows, pooled = samples(cohort.recordings, cohort.per), cohort.pooled.set_index("measure")
+    offsets = np.linspace(-0.25, 0.05, len(rows))
     axes.axhline(0, color=CHANCE, lw=0.8)
     for place, (name, color) in enumerate((("candidate", INK), ("replayed", HIGHLIGHT))):
-        axes.plot(place + offsets, own[f"{name}_effect"], "o", color=color, mfc="none", ms=4)
+        axes.plot(place + offsets, rows[f"{name}_effect"], "o", color=color, mfc="none", ms=4)
         if f"{name}_effect" in pooled.index:
             mean, low, high = pooled.loc[f"{name}_effect", ["estimate", "low", "high"]]
             axes.plot([place + 0.2] * 2, [low, high], color=color, lw=1.5)
@@ -210,8 +210,8 @@ def _by_label(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
 
 def _draw_pairs(table: pd.DataFrame, before: str, after: str, label: str, axes: Axes) -> None:
     known = table.dropna(subset=[before, after])
-    for own, style in _by_label(known):
-        axes.plot(own[before], own[after], ls="", ms=5, **style)
+    for rows, style in _by_label(known):
+        axes.plot(rows[before], rows[after], ls="", ms=5, **style)
     values = known[[before, after]].to_numpy()
     axes.update_datalim([(values.min(),) * 2, (values.max(),) * 2])
     axes.autoscale()
@@ -222,11 +222,11 @@ def _draw_pairs(table: pd.DataFrame, before: str, after: str, label: str, axes: 
 
 def _draw_convergence(words: pd.DataFrame, axes: Axes) -> None:
     axes.axhline(0, color=CHANCE, lw=0.8)
-    for index, (own, style) in enumerate(_by_label(words)):
+    for index, (rows, style) in enumerate(_by_label(words)):
         scale = 1000 * 1.07 ** (index - 1)
-        values = own["corrected_convergence"]
-        axes.plot(scale * own["bin_size"], values, ".", ms=3, alpha=0.6, color=style["color"])
-        medians = values.groupby(own["bin_size"]).median()
+        values = rows["corrected_convergence"]
+        axes.plot(scale * rows["bin_size"], values, ".", ms=3, alpha=0.6, color=style["color"])
+        medians = values.groupby(rows["bin_size"]).median()
         axes.plot(scale * medians.index, medians, ms=4, **style)
     width_axis(axes, np.unique(words["bin_size"]))
     axes.set_ylabel("Corrected convergence")

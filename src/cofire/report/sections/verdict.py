@@ -36,7 +36,7 @@ SECTION = Section(
 
 @panels.register
 def _verdict_panels(result: Verdict) -> list[Panel]:
-    found = []
+    plots = []
     if len(result.test_names):
         reading = (
             "A bar that passes the dashed line is significant. Deeper sleep alone can pass these "
@@ -44,11 +44,11 @@ def _verdict_panels(result: Verdict) -> list[Panel]:
         )
         if result.assemblies is None:  # stored by the first release
             reading = "A bar that passes the dashed line is significant."
-        found.append(Panel("tests", "The papers' tests", reading, partial(_draw_tests, result)))
+        plots.append(Panel("tests", "The papers' tests", reading, partial(_draw_tests, result)))
     if len(result.methods):
         reading = "Each row marks the cells that a method names; filled ones are in the verdict."
-        found.append(Panel("agreement", "Which cells", reading, partial(_draw_agreement, result)))
-    return found
+        plots.append(Panel("agreement", "Which cells", reading, partial(_draw_agreement, result)))
+    return plots
 
 
 def _draw_tests(result: Verdict, axes: Axes) -> None:

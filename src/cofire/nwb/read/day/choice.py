@@ -170,6 +170,7 @@ def _sleep_beside(outward: Sequence[Group], side: str) -> tuple[Group, Doubt | N
         lambda s: s.row is not None,
         lambda s: not any(map(is_manipulation, s.labels)),
         lambda s: s.side != other_side,
+        lambda s: side in s.labels,
     ):
         sleeps = tuple(filter(prefers, sleeps)) or sleeps
     named = all(segment.side == side or segment.given for segment in sleeps)
