@@ -95,7 +95,11 @@ def test_a_recorder_with_an_impossible_number_is_refused(tmp_path, sound, spoilt
 
 @pytest.mark.parametrize(
     "header",
-    ["unit,time " + "(" * 120_000, "unit,time " + "spent awake " * 75, "unit,time" + "s" * 120_000],
+    [
+        "unit,time " + "(" * 120_000,
+        "unit,time " + "spent awake " * 75 + "days",
+        "unit,time" + "s" * 120_000,
+    ],
     ids=["brackets", "words", "letters"],
 )
 def test_an_endless_header_is_refused_at_once_and_briefly(tmp_path, header):

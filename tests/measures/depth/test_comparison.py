@@ -147,7 +147,7 @@ def test_an_analysis_on_its_own_warns_of_more_ripples(name):
     results = cofire.analyze(recording, only=[name])
     assert "sleep_depth" not in results
     assert "CAUTION: the later sleep is deeper" in results[name].summary()
-    assert any("ripples 15.0 to 30.0 per minute" in text for text in run_warnings(results))
+    assert any("ripples 15.0 to 30.0 per minute" in line.text for line in run_warnings(results))
 
 
 def test_a_gap_in_the_recording_is_no_down_state():

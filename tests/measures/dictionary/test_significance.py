@@ -13,8 +13,7 @@ def test_the_units_contributions_add_up_to_the_difference_of_squared_distances()
     words = label_words([bin_spikes(spikes.restrict(time), 0.02) for time in EPOCHS.values()])
     in_task = np.flatnonzero(words.counts[1])
     pre, post = (words.counts[[k]][:, in_task].astype(float) for k in (0, 2))
-    pre, task, post = (counts[words.counts[1] > 0] for counts in words.counts)
-    to_pre, to_post = hellinger(pre, task), hellinger(post, task)
+    to_pre, to_post = (hellinger(sleep[0], words.counts[1, in_task]) for sleep in (pre, post))
     assert _unit_contributions(words, in_task, pre, post, 5).sum() == pytest.approx(
         to_pre**2 - to_post**2
     )

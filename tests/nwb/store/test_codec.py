@@ -190,7 +190,6 @@ SUMMARY = "processing/cofire_sample/sample_summary"
     ("place", "attribute", "change", "message"),
     [
         ("processing/cofire/analyses", "format_version", lambda old: old + 1, "format 3.*Upgrade"),
-        (SUMMARY, "result_kind", lambda old: "future", "kind 'future'.*Upgrade"),
         (SUMMARY, "layout", lambda old: old.replace('"rate": {', '"new": {'), r"\(new\).*Upgrade"),
         (SUMMARY, "layout", lambda old: old.replace("sample_pairs", "gone"), "damaged.*gone"),
     ],
@@ -211,8 +210,9 @@ def test_a_module_named_in_the_file_is_not_imported(path, results, tmp_path, mon
         attributes = file[SUMMARY].attrs
         attributes["layout"] = attributes["layout"].replace("nwb.samples", "bystander")
         attributes["result_kind"] = "future"
-    with pytest.raises(InputError, match="future"):
-        read_results(path)
+    reread = read_results(path)
+    assert "kind 'future', which no installed package knows" in reread.warnings[-1]
+    assert reread["sample"].number == results["sample"].number
     assert "bystander" not in sys.modules
 
 

@@ -150,7 +150,7 @@ def _portable(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options in a form that means the same in another process and folder."""
     given = dict(options)
     for key in FILE_OPTIONS:
-        if isinstance(given.get(key), str | os.PathLike):
+        if isinstance(given.get(key), str | os.PathLike) and os.path.exists(given[key]):
             given[key] = Path(given[key]).absolute()
     return given
 
