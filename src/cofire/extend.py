@@ -12,7 +12,7 @@ from cofire.analysis.context import Context
 from cofire.analysis.declaration import Analysis, Column, Cost
 from cofire.analysis.section import Panel, Section, panels
 from cofire.results.base import Result
-from cofire.results.fields import column, part, per_pair, per_unit, periods, series, value
+from cofire.results.fields import column, part, per_pair, per_unit, periods, series, table, value
 from cofire.results.recorded import measure
 from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.runtime.seeds import generator
@@ -36,5 +36,6 @@ __all__ = [
     "per_unit",
     "periods",
     "series",
+    "table",
     "value",
 ]

@@ -6,7 +6,8 @@ from simulated_lfp import simulate_lfp, sleep_cycles, stage_agreement
 
 from cofire import InputError, InsufficientDataError, Intervals, TimeCourse, score_sleep
 from cofire.annotate.band_power import Rhythms, rhythm_rows
-from cofire.annotate.movement import head_speed, moving_time
+from cofire.annotate.movement import moving_time
+from cofire.spikes.movement import motion_of
 
 RATE = 600
 
@@ -102,7 +103,7 @@ def test_head_speed_ignores_jitter_and_lost_frames():
     path = np.column_stack([3 * times.clip(51), 4 * times.clip(51)])
     path += np.random.default_rng(0).normal(0, 0.2, path.shape)
     path[2100:2400] = np.nan
-    speed = head_speed(TimeCourse(times, path))
+    speed = motion_of(TimeCourse(times, path)).speed
     assert np.median(speed.values[speed.times > 52]) == pytest.approx(5, abs=0.1)
     assert speed.values[speed.times < 49].max() < 0.7
     assert moving_time(speed, Intervals([0, 40])).to_list() == [[50, 70], [80, 100]]

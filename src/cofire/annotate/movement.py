@@ -1,4 +1,4 @@
-"""Head speed from tracked positions, and when the animal moves."""
+"""Speed in the windows in which sleep is scored, and which of them hold movement."""
 
 from typing import Any
 
@@ -10,21 +10,6 @@ from cofire.runtime.errors import InputError
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.timebase import to_seconds
 from cofire.spikes.timecourse import TimeCourse
-
-_STEP = 0.5  # seconds over which positions are averaged, which removes the tracker's jitter
-
-
-def head_speed(position: TimeCourse) -> TimeCourse:
-    """Speed twice a second, in the position's unit per second. Lost frames leave gaps."""
-    points = np.asarray(position.values, dtype=np.float64).reshape(len(position), -1)
-    tracked = np.isfinite(points).all(axis=1) & np.isfinite(position.times)
-    times, points = position.times[tracked], points[tracked]
-    _, step, counts = np.unique(times // _STEP, return_inverse=True, return_counts=True)
-    means = np.column_stack([np.bincount(step, values) / counts for values in (times, *points.T)])
-    moves = np.diff(means, axis=0)
-    adjacent = moves[:, 0] < 4 * _STEP
-    speed = np.linalg.norm(moves[:, 1:], axis=1) / moves[:, 0]
-    return TimeCourse((means[:-1, 0] + moves[:, 0] / 2)[adjacent], speed[adjacent])
 
 
 def speed_in_windows(speed: Any, bounds: FloatArray) -> FloatArray:

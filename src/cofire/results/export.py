@@ -26,6 +26,8 @@ def plain(item: Any) -> Any:
         return [plain(entry) for entry in item]
     if isinstance(item, Mapping):
         return {str(key): plain(entry) for key, entry in item.items()}
+    if hasattr(item, "iloc") and item.ndim == 2:  # a DataFrame
+        return plain(item.to_dict("records"))
     return item.to_dict() if hasattr(item, "to_dict") else item
 
 
@@ -95,11 +97,17 @@ def _direct_tables(result: Any) -> dict[str, dict[str, Any]]:
             pairs[f"{name}_reverse"] = content[second, first]
     for name, declared, content in members(result, Kind.COLUMN):
         tables.setdefault(declared.table, {}).update(_flat(name, content))
+    for name, _, frame in members(result, Kind.TABLE):
+        tables[name] = {key: _cells(frame[key]) for key in frame}
     for name, _, course in members(result, Kind.SERIES):
         tables[name] = {"time": course.times, **_flat("value", course.values)}
     for name, _, intervals in members(result, Kind.PERIODS):
         tables[name] = {"start_time": intervals.starts, "stop_time": intervals.stops}
     return tables
+
+
+def _cells(column: "pd.Series") -> Any:
+    return plain(column.tolist()) if column.dtype == object else column.to_numpy()
 
 
 def _flat(name: str, content: Any) -> dict[str, Any]:

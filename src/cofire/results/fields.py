@@ -15,6 +15,7 @@ class Kind(Enum):
     PER_UNIT = auto()
     PER_PAIR = auto()
     COLUMN = auto()
+    TABLE = auto()
     SERIES = auto()
     PERIODS = auto()
     PART = auto()
@@ -72,6 +73,11 @@ def column(
     """A column of the named table: an array with rows on its first axis (numbers, flags or
     texts), or a tuple of flat arrays where rows differ in length."""
     return _declare(Declaration(Kind.COLUMN, description, unit, table, json=json), optional)
+
+
+def table(description: str, *, optional: bool = False, json: bool = True) -> Any:
+    """A whole ``pandas.DataFrame``, whose cells are numbers, flags, texts or flat arrays."""
+    return _declare(Declaration(Kind.TABLE, description, json=json), optional)
 
 
 def series(description: str, unit: str = "", *, optional: bool = False) -> Any:

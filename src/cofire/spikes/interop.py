@@ -11,6 +11,7 @@ from cofire.spikes.adapters import as_spikes
 from cofire.spikes.container import Spikes, require_times
 from cofire.spikes.events import EPOCHS, Ripples
 from cofire.spikes.intervals import Intervals, IntervalsLike
+from cofire.spikes.position import as_position, as_rows, as_trials
 from cofire.spikes.timebase import seconds, to_seconds
 from cofire.spikes.timecourse import TimeCourse
 
@@ -189,6 +190,8 @@ def fields_from_trains(
     periods: Mapping[str, IntervalsLike | None],
     ripples: Any,
     trials: Any,
+    position: Any = None,
+    events: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     spikes = as_spikes(spiketrains)
     require_times(spikes, "A recording")
@@ -203,29 +206,20 @@ def fields_from_trains(
         spikes = replace(spikes, unit_ids=Spikes.from_trains([()] * len(spikes), unit_ids).unit_ids)
     fields = _grouped({k: v for k, v in periods.items() if v is not None}, "given in Python")
     if ripples is not None:
-        fields["ripples"] = _ripples(_rows(ripples, "ripples"), None)
+        fields["ripples"] = _ripples(as_rows(ripples, "ripples", moments=True), None)
         fields["origins"]["ripples"] = "given in Python"
-    if hasattr(trials, "iloc"):
-        if not {"start_time", "stop_time"} <= set(trials.columns):
-            raise InputError("trials needs the columns start_time and stop_time, in seconds.")
-        fields["trials"] = trials.reset_index(drop=True)
-    elif trials is not None:
-        fields["trials"] = _trials(_rows(trials, "trials"), {})
+    if trials is not None:
+        fields["trials"] = as_trials(trials)
+    if position is not None:
+        course = as_position(position, spikes.support)
+        fields["position" if course.values.ndim == 2 else "linear_position"] = course
+    fields["events"] = {
+        str(name): np.sort(as_rows(times, f"events[{name!r}]", moments=True)[:, 0])
+        for name, times in (events or {}).items()
+    }
     if info is not None and len(info.columns):
         fields["unit_info"] = info.set_axis(spikes.unit_ids)
     return fields | {"spikes": spikes}
-
-
-def _rows(events: Any, name: str) -> np.ndarray:
-    """Rows of start and stop; a flat list of times gives events without a duration."""
-    if isinstance(events, Intervals) or any(hasattr(events, a) for a in ("durations", "end")):
-        return Intervals(events).to_array()
-    rows = to_seconds(getattr(events, "t", events), name)
-    if rows.ndim == 1 and name == "ripples":
-        rows = np.column_stack([rows, rows])
-    if rows.ndim != 2 or rows.shape[1] != 2 or not (rows[:, 1] >= rows[:, 0]).all():
-        raise InputError(f"{name} must be rows of a start and a later stop, in seconds.")
-    return rows
 
 
 def _grouped(periods: Mapping[str, IntervalsLike], origin: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cofire.runtime.arrays import FloatArray
 from cofire.spikes.adapters import SpikesLike
 from cofire.spikes.container import Spikes
 from cofire.spikes.day import Day, Task
@@ -15,6 +16,8 @@ from cofire.spikes.events import EPOCHS as EPOCHS
 from cofire.spikes.events import SLEEPS as SLEEPS
 from cofire.spikes.events import Ripples as Ripples
 from cofire.spikes.intervals import Intervals, IntervalsLike
+from cofire.spikes.movement import motion_of
+from cofire.spikes.position import PositionLike
 from cofire.spikes.silence import describe_silences, find_silences
 from cofire.spikes.timecourse import TimeCourse
 
@@ -58,6 +61,8 @@ class Recording:
         x and y over time.
     linear_position
         Position along the track over time.
+    events
+        The times of other events by name, such as ``down_states``, ``spindles`` or a stimulus.
     observed
         The time in which a unit was observed, by unit id, for units that state it.
     unrecorded
@@ -90,6 +95,7 @@ class Recording:
     trials: "pd.DataFrame | None" = None
     position: TimeCourse | None = None
     linear_position: TimeCourse | None = None
+    events: Mapping[str, FloatArray] = field(default_factory=dict)
     observed: Mapping[int, Intervals] = field(default_factory=dict)
     unrecorded: Intervals = field(default_factory=Intervals)
     population: Spikes | None = None
@@ -120,6 +126,12 @@ class Recording:
     def detected(self) -> frozenset[str]:
         """The keys of ``origins`` that a detector gave, be it cofire's or the lab's."""
         return frozenset(key for key, at in self.origins.items() if ReleasedMark.DETECTED in at)
+
+    @property
+    def movement(self) -> dict[str, Intervals]:
+        """The `Intervals` of ``running`` and ``still``, from the position. Empty without one."""
+        motion = motion_of(self.position or self.linear_position)
+        return motion.states if motion else {}
 
     @property
     def trial_intervals(self) -> Intervals:
@@ -258,6 +270,8 @@ class Recording:
         trials: Any = None,
         unit_ids: Any = None,
         name: str = "recording",
+        position: PositionLike = None,
+        events: Mapping[str, Any] | None = None,
     ) -> "Recording":
         """A recording from spike trains and intervals in memory.
 
@@ -281,6 +295,11 @@ class Recording:
             The units' ids, in place of those that the trains carry or of 0, 1, 2, ...
         name : str, default "recording"
             The name in messages and reports.
+        position : PositionLike, optional
+            ``(times, xy)`` or a pynapple ``TsdFrame``, in any unit, with NaN for lost frames. One
+            column is the place along a track. Times on another clock are refused.
+        events : dict, optional
+            The times of other events by name, such as ``{"spindles": times}``.
 
         Returns
         -------
@@ -297,7 +316,8 @@ class Recording:
 
         periods = {"pre": pre, "task": task, "post": post, "early": early, "late": late}
         periods |= {"nrem": nrem, "rem": rem, "wake": wake}
-        return cls(name=name, **fields_from_trains(spiketrains, unit_ids, periods, ripples, trials))
+        given = periods, ripples, trials, position, events
+        return cls(name=name, **fields_from_trains(spiketrains, unit_ids, *given))
 
 
 def observed_time(recording: Recording) -> Intervals:

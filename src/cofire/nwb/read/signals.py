@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from cofire.annotate.channels import MOST_COMPARED, ripple_quality, spread
-from cofire.annotate.movement import head_speed
 from cofire.annotate.tone import Signal
 from cofire.annotate.trace import Clock, Trace
 from cofire.nwb.files.nodes import Node, series_times
@@ -19,6 +18,7 @@ from cofire.nwb.read.regions import BODY, CA1, EEG, HIPPOCAMPUS
 from cofire.nwb.read.unit_facts import UNKNOWN, electrodes_table
 from cofire.runtime.errors import InputError, InsufficientDataError, suggest
 from cofire.spikes.intervals import Intervals
+from cofire.spikes.movement import motion_of
 from cofire.spikes.timecourse import TimeCourse
 from ndx_cofire import names
 
@@ -118,8 +118,8 @@ def find_speed(nodes: Sequence[Node]) -> tuple[TimeCourse | None, str]:
     for linear in (False, True):
         position, path = read_position(nodes, [], linear=linear)
         position = position and course_in_seconds(position, spike_span(nodes), path, [])
-        if position is not None and len(position) and len(speed := head_speed(position)):
-            return speed, path
+        if motion := motion_of(position):
+            return motion.speed, path
     stated = [
         node
         for node in nodes

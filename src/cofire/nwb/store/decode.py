@@ -14,7 +14,7 @@ from cofire.analysis.registry import analyses
 from cofire.nwb.files.nodes import Node, series_times, text
 from cofire.nwb.store.exact_json import loads
 from cofire.results.base import RESULT_TYPES, Result, UnknownResult
-from cofire.results.fields import column, part, per_pair, periods, series, value
+from cofire.results.fields import column, part, per_pair, periods, series, table, value
 from cofire.runtime.errors import InputError
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.timecourse import TimeCourse
@@ -70,6 +70,13 @@ def _field(module: Node, entry: dict[str, Any], n_units: int) -> Any:
             return content
         case {"entries": entries}:
             return {key: _field(module, inner, n_units) for key, inner in entries.items()}
+        case {"frame": columns}:
+            import pandas as pd
+
+            cells = {key: _field(module, inner, n_units) for key, inner in columns.items()}
+            return pd.DataFrame(
+                {k: list(v) if isinstance(v, tuple) else v for k, v in cells.items()}
+            )
         case {"sequence": entries}:
             return tuple(_field(module, inner, n_units) for inner in entries)
         case {"part": name}:
@@ -79,8 +86,8 @@ def _field(module: Node, entry: dict[str, Any], n_units: int) -> Any:
         case {"series": name}:
             return _series(member(module, name), entry["sampling_period"])
         case {"periods": name}:
-            table = member(module, name)
-            return Intervals(np.column_stack([table.array("start_time"), table.array("stop_time")]))
+            rows = member(module, name)
+            return Intervals(np.column_stack([rows.array("start_time"), rows.array("stop_time")]))
         case {"pairs": pairs}:
             upper = _field(module, pairs, n_units)
             matrix = np.empty((n_units, n_units, *upper.shape[1:]), dtype=upper.dtype)
@@ -156,8 +163,10 @@ def _declaration(entry: dict[str, Any]) -> Any:
             return periods(about)
         case {"pairs": _}:
             return per_pair(about, directed="reverse" in entry)
-        case {"table": table}:
-            return column(table, about)
+        case {"frame": _}:
+            return table(about)
+        case {"table": name}:
+            return column(name, about)
     return value(about)
 
 

@@ -110,6 +110,9 @@ class _Layout:
             return {"part": self._encoder.encode(content, stem, self._module)}
         if declared.kind is Kind.SERIES:
             return self._series(stem, declared, content)
+        if declared.kind is Kind.TABLE:
+            columns = {key: _cells(content[key]) for key in content}
+            return {"frame": {k: self._column(name, k, meaning, v) for k, v in columns.items()}}
         if not len(content):
             return {"value": content}
         if declared.kind is Kind.PERIODS:
@@ -204,6 +207,12 @@ class _Layout:
             rows = np.array([units.rows[unit_id] for unit_id in ids.tolist()], dtype=np.int32)
             meaning = "The unit's row in the Units table."
             table.columns[f"unit{side}"] = Column(meaning, rows, target=units.path)
+
+
+def _cells(column: Any) -> Any:
+    """A DataFrame's column as a declared one would hold it."""
+    data = column.to_numpy()
+    return tuple(data) if data.dtype.hasobject else data
 
 
 def first_line(result_type: type) -> str:

@@ -1,0 +1,160 @@
+"""Speed, running and stillness, from a tracked position in any unit.
+
+Files often lack the unit of length or state a wrong one, so every threshold comes from the data.
+"""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cofire.runtime.arrays import BoolArray, FloatArray
+from cofire.spikes.intervals import Intervals
+from cofire.spikes.timecourse import TimeCourse
+
+RUNNING, STILL = "running", "still"
+STEP = 0.1  # seconds between the samples of speed
+_FASTEST_FRAMES = 30.0  # Hz; an animal's path holds nothing faster, so more frames only cost time
+_SMOOTHING = 0.25  # seconds, the SD of a Gaussian; it removes jitter and keeps a brief dash
+_LONGEST_GAP = 2.0  # seconds of lost frames that are bridged. Longer ones are unknown
+# A step is a jump of the tracker, or the animal being set down elsewhere, if it is this many times
+# as fast as the steps around it, and also longer than this share of the arena and than the jitter.
+_JUMP_RATIO, _JUMP_SHARE, _JUMP_JITTERS, _JUMP_FRAMES = 5.0, 0.01, 8.0, 11
+# A brisk pace is the speed below which this share of the distance is covered. Head movements make
+# up most of the distance, so the median would be too slow. On a maze, a rat's is about 30 cm/s.
+_BRISK_QUANTILE = 0.85
+_STILL_SHARE, _RUNNING_SHARE = 0.15, 0.3  # of that pace, and so near the field's 5 and 10 cm/s
+_CARRIED_SHARE = 5.0  # no animal runs five times as fast
+_NOISE_SPEEDS = 5.0  # in SD of what the jitter leaves in the speed; a faster sample is movement
+_SHORTEST_STILL = 5.0  # seconds; a briefer halt is part of moving about
+_SHORTEST_RUN = 0.5
+_FEWEST_FRAMES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """`speed` and `place` are regular, but for the time that is not `tracked`.
+
+    Time that is neither `running` nor `still` is slow movement, a brief halt, or being carried.
+    """
+
+    speed: TimeCourse
+    place: TimeCourse
+    tracked: Intervals
+    running: Intervals
+    still: Intervals
+    still_speed: float
+    running_speed: float
+
+    @property
+    def states(self) -> dict[str, Intervals]:
+        return {RUNNING: self.running, STILL: self.still}
+
+
+_known: WeakKeyDictionary[TimeCourse, Motion | None] = WeakKeyDictionary()
+
+
+def motion_of(position: TimeCourse | None) -> Motion | None:
+    """``None`` if the animal is hardly ever tracked, or the tracker never moves at all."""
+    if position is not None and position not in _known:
+        _known[position] = _motion(position)
+    return None if position is None else _known[position]
+
+
+def _motion(position: TimeCourse) -> Motion | None:
+    from scipy.ndimage import gaussian_filter1d
+
+    times, points = _frames(position)
+    if len(times) < _FEWEST_FRAMES or not np.ptp(points, axis=0).any():
+        return None
+    frame = float(np.median(np.diff(times)))
+    ends = np.flatnonzero(np.diff(times) > max(_LONGEST_GAP, 3 * frame))
+    tracked = Intervals(
+        np.column_stack([times[np.r_[0, ends + 1]], times[np.r_[ends, -1]] + frame])
+    )
+    # The median of a normal's absolute value is 0.6745 SD, and a second difference has 6 variances.
+    jitter = float(np.median(np.abs(np.diff(points, 2, axis=0)))) / 0.6745 / np.sqrt(6)
+    steps = np.diff(points, axis=0)
+    steps[_jumps(times, points, jitter)] = steps[ends] = 0
+    path = np.vstack([0 * points[:1], np.cumsum(steps, axis=0)])
+
+    grid = _grid(tracked)
+    velocity = [
+        gaussian_filter1d(_means(grid, times, axis), _SMOOTHING / STEP, order=1, mode="nearest")
+        for axis in path.T
+    ]
+    speed = np.linalg.norm(velocity, axis=0) / STEP
+    noise = jitter * np.sqrt(max(frame, 1 / _FASTEST_FRAMES) / (4 * np.sqrt(np.pi) * _SMOOTHING**3))
+    floor = _NOISE_SPEEDS * noise
+    pace = _brisk_pace(speed[speed > floor])
+    still_speed = max(_STILL_SHARE * pace, floor)
+    running_speed = max(_RUNNING_SHARE * pace, 1.5 * floor)
+    is_running = (speed > running_speed) & (speed < _CARRIED_SHARE * pace)
+    nearest = np.minimum(np.searchsorted(times, grid), len(times) - 1)
+    return Motion(
+        TimeCourse(grid, speed, STEP),
+        TimeCourse(grid, points[nearest], STEP),
+        tracked,
+        _bouts(grid, is_running, _SHORTEST_RUN) & tracked,
+        _bouts(grid, speed <= still_speed, _SHORTEST_STILL) & tracked,
+        float(still_speed),
+        float(running_speed),
+    )
+
+
+def _frames(position: TimeCourse) -> tuple[FloatArray, FloatArray]:
+    """The tracked frames, at most about 30 a second, each at a time of its own."""
+    step = np.median(np.diff(position.times[:10_000])) if len(position) > 1 else 0.0
+    every = max(int(1.01 / (_FASTEST_FRAMES * step)), 1) if step > 0 else 1
+    values = position.values.reshape(len(position), -1) if len(position) else np.empty((0, 1))
+    kept = np.flatnonzero(np.isfinite(values).all(axis=1) & np.isfinite(position.times))[::every]
+    kept = kept[np.diff(position.times[kept], prepend=-np.inf) > 0]
+    return position.times[kept], values[kept].astype(np.float64)
+
+
+def _jumps(times: FloatArray, points: FloatArray, jitter: float) -> BoolArray:
+    from scipy.ndimage import median_filter
+
+    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    speeds = lengths / np.diff(times)
+    arena = np.linalg.norm(np.subtract(*np.percentile(points[::10], [99.5, 0.5], axis=0)))
+    # A tracker that repeats its frames has a median step of zero, which the wider steps do not.
+    ahead = np.minimum(np.arange(len(lengths)) + 3, len(lengths))
+    wider = np.linalg.norm(points[ahead] - points[:-1], axis=1) / (times[ahead] - times[:-1])
+    around = median_filter(wider, _JUMP_FRAMES, mode="mirror")
+    least = max(_JUMP_SHARE * arena, _JUMP_JITTERS * jitter)
+    return (speeds > _JUMP_RATIO * around) & (lengths > least)
+
+
+def _grid(tracked: Intervals) -> FloatArray:
+    """The middles of the steps, counted from zero, that lie in tracked time."""
+    first, last = (np.round(edges / STEP).astype(np.int64) for edges in tracked.to_array().T)
+    counts = last - first
+    return (
+        np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()) + 0.5
+    ) * STEP
+
+
+def _means(grid: FloatArray, times: FloatArray, values: FloatArray) -> FloatArray:
+    """The mean of the frames in each step, which keeps all their evidence against the jitter."""
+    return np.mean([np.interp(grid + k * STEP / 3, times, values) for k in (-1, 0, 1)], axis=0)
+
+
+def _brisk_pace(speeds: FloatArray) -> float:
+    """A quantile by distance, which does not depend on how long the animal rests."""
+    if not len(speeds):
+        return 0.0
+    ordered = np.sort(np.minimum(speeds, np.quantile(speeds, 0.99)))  # a lift is brief and far
+    distance = np.cumsum(ordered)
+    return float(ordered[np.searchsorted(distance, _BRISK_QUANTILE * distance[-1])])
+
+
+def _bouts(grid: FloatArray, holds: BoolArray, shortest: float) -> Intervals:
+    times = grid[holds]
+    if not len(times):
+        return Intervals()
+    ends = np.flatnonzero(np.diff(times) > 1.5 * STEP)
+    bounds = np.column_stack(
+        [times[np.r_[0, ends + 1]] - STEP / 2, times[np.r_[ends, -1]] + STEP / 2]
+    )
+    return Intervals(np.round(bounds[bounds[:, 1] - bounds[:, 0] > shortest - STEP / 2], 6))
