@@ -19,6 +19,7 @@ from cofire.nwb.store import exact_json
 from cofire.nwb.store.decode import decode
 from cofire.nwb.store.encode import Encoder, UnitRows
 from cofire.nwb.store.results import read_results, write_results
+from cofire.results.export import plain
 from cofire.runtime.errors import InputError
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.timecourse import TimeCourse
@@ -212,7 +213,7 @@ def test_a_module_named_in_the_file_is_not_imported(path, results, tmp_path, mon
         attributes["result_kind"] = "future"
     reread = read_results(path)
     assert "kind 'future', which no installed package knows" in reread.warnings[-1]
-    assert reread["sample"].number == results["sample"].number
+    assert plain(reread["sample"].number) == plain(results["sample"].number)
     assert "bystander" not in sys.modules
 
 
