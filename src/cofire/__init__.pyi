@@ -123,3 +123,5 @@ from .spikes.surrogates import surrogates as surrogates
 from .spikes.timecourse import TimeCourse as TimeCourse
 
 __version__: str
+from .measures.strength.results import ReactivationStrength as ReactivationStrength
+from .measures.strength.strength import reactivation_strength as reactivation_strength

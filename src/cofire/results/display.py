@@ -9,6 +9,8 @@ import numpy as np
 from cofire.results.export import all_warnings, members
 from cofire.results.fields import Kind
 
+LEAST_P = 0.001
+
 
 def number(item: Any) -> str:
     """A value as a reader wants it: three significant digits, and a word for what is undefined."""
@@ -26,8 +28,15 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def p_text(p_value: float | None, name: str = "p") -> str:
+    """No test here is calibrated below 0.001, where its value depends on the number of blocks."""
+    if p_value is not None and p_value < LEAST_P:
+        return f"{name} < {LEAST_P}"
+    return f"{name} = {number(p_value and float(f'{p_value:.2g}'))}"
+
+
 def tested(summary: str, p_value: float | None) -> str:
-    return summary if p_value is None else f"{summary}, p = {number(p_value)}"
+    return summary if p_value is None else f"{summary}, {p_text(p_value)}"
 
 
 def shown(result: Any, name: str, content: Any, unit: str) -> str:

@@ -95,8 +95,8 @@ def _motion(position: TimeCourse) -> Motion | None:
         TimeCourse(grid, speed, STEP),
         TimeCourse(grid, points[nearest], STEP),
         tracked,
-        _bouts(grid, is_running, _SHORTEST_RUN) & tracked,
-        _bouts(grid, speed <= still_speed, _SHORTEST_STILL) & tracked,
+        bouts_of(grid, is_running) & tracked,
+        bouts_of(grid, speed <= still_speed, _SHORTEST_STILL) & tracked,
         float(still_speed),
         float(running_speed),
     )
@@ -149,7 +149,8 @@ def _brisk_pace(speeds: FloatArray) -> float:
     return float(ordered[np.searchsorted(distance, _BRISK_QUANTILE * distance[-1])])
 
 
-def _bouts(grid: FloatArray, holds: BoolArray, shortest: float) -> Intervals:
+def bouts_of(grid: FloatArray, holds: BoolArray, shortest: float = _SHORTEST_RUN) -> Intervals:
+    """The stretches of at least `shortest` seconds in which something holds at each step."""
     times = grid[holds]
     if not len(times):
         return Intervals()

@@ -1,6 +1,7 @@
 """Choose groups of cells in the task, and test each in sleep against the rest of the population."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,35 @@ import numpy as np
 from cofire.measures.epoch_arguments import durations, three_epochs
 from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.comparisons import Sleeps
-from cofire.measures.replayed_assemblies.correlograms import Stream, first_of_bursts
-from cofire.measures.replayed_assemblies.data import disorder, labels_of, usable_pieces
+from cofire.measures.replayed_assemblies.correlograms import first_of_bursts
+from cofire.measures.replayed_assemblies.data import (
+    compared_time,
+    group_positions,
+    labels_of,
+    usable_ripples,
+)
+from cofire.measures.replayed_assemblies.detectable import WIDTHS, Planter
 from cofire.measures.replayed_assemblies.judgement import Judge
-from cofire.measures.replayed_assemblies.pair_scores import score_pairs
 from cofire.measures.replayed_assemblies.plan import Plan
-from cofire.measures.replayed_assemblies.results import Reason, ReplayedAssemblies
-from cofire.measures.replayed_assemblies.search import find_candidates
+from cofire.measures.replayed_assemblies.results import (
+    INDISTINCT,
+    REASONS,
+    Reason,
+    ReplayedAssemblies,
+    ReplayedAssembly,
+)
+from cofire.measures.replayed_assemblies.search import Candidate
+from cofire.measures.replayed_assemblies.survey import Findings, Survey
 from cofire.results.recorded import measure
+from cofire.runtime.arrays import BoolArray, FloatArray
 from cofire.runtime.checks import require_between, require_whole
 from cofire.runtime.errors import InputError
 from cofire.runtime.seeds import generator
 from cofire.spikes.adapters import SpikesLike, as_spikes
-from cofire.spikes.container import require_times
+from cofire.spikes.container import Spikes, require_times
 from cofire.spikes.intervals import IntervalsLike
+from cofire.spikes.movement import motion_of
+from cofire.spikes.position import PositionLike, as_position
 from cofire.spikes.timebase import Time, Times, to_seconds
 
 _MOST_LAG_STEPS = 1000
@@ -40,6 +56,9 @@ def replayed_assemblies(
     tetrodes: Sequence[Any] | None = None,
     regions: Sequence[Any] | None = None,
     cell_types: Sequence[Any] | None = None,
+    position: PositionLike = None,
+    keep_movement: bool | None = None,
+    groups: Mapping[str, Any] | None = None,
     timescales: Time | Times = (0.01, 0.02, 0.04, 0.08, 0.15),
     max_lag: Time = 0.2,
     burst_interval: Time = 0.015,
@@ -52,7 +71,7 @@ def replayed_assemblies(
     """Find the groups of cells that fire together in a task, and more after it than before.
 
     Groups are chosen in the task alone. In each sleep, a group's coincidences are set against what
-    its cells' ties to the rest of the population predict. It is replayed if that excess grows by
+    its cells' ties to the rest of the population predict. It is reactivated if that excess grows by
     more than firing rates, ripples and the depth of sleep explain.
 
     Parameters
@@ -69,6 +88,13 @@ def replayed_assemblies(
     tetrodes, regions, cell_types : sequence of str, optional
         One label for each unit. A group on one tetrode is a likely artefact. The others describe
         each group.
+    position : PositionLike, optional
+        ``(times, xy)`` in any unit. Groups are then also sought in the task's running and still
+        time, and without NREM the still time of the rests stands for sleep.
+    keep_movement : bool, optional
+        Count the time in which the animal moves in the rests too.
+    groups : dict, optional
+        Your own groups, as unit ids by name. They go through the same tests, apart from the others.
     timescales : sequence of float or Quantity, default (0.01, 0.02, 0.04, 0.08, 0.15)
         The widths in seconds within which members may fire.
     max_lag : float or Quantity, default 0.2
@@ -84,7 +110,7 @@ def replayed_assemblies(
     alpha : float, default 0.05
         The accepted chance of calling any group replayed when none is.
     seed : int, default 0
-        Seeds the resamples and the random groups. The search and the p-values are not random.
+        Seeds the resamples, the random groups and the planting. The p-values are not random.
 
     Returns
     -------
@@ -124,61 +150,98 @@ def replayed_assemblies(
     require_times(spikes, "replayed_assemblies")
     given = {"tetrodes": tetrodes, "regions": regions, "cell_types": cell_types}
     labels = {name: labels_of(texts, name, len(spikes)) for name, texts in given.items()}
-    epochs = three_epochs(spikes, pre, task, post)
-    pieces, warnings = usable_pieces(epochs, nrem, origin=float(spikes.times.min(initial=np.inf)))
-    if problem := disorder({name: epoch.support for name, epoch in epochs.items()}):
-        warnings.append(f"The epochs are out of order: {problem}")
+    epochs = {name: epoch.support for name, epoch in three_epochs(spikes, pre, task, post).items()}
+    motion = None if position is None else motion_of(as_position(position, spikes.support))
+    time = compared_time(spikes, epochs, nrem, motion, bool(keep_movement))
+    peaks, about_ripples = usable_ripples(ripples, time.pieces)
 
-    onsets = first_of_bursts(spikes, _seconds(burst_interval, "burst_interval"))
-    in_task = Stream.of(onsets, pieces["task"])
-    scales = score_pairs(in_task, widths, longest)
-    candidates, free, more = find_candidates(scales, min_size, max_candidates)
-    if more:
-        warnings.append(
+    interval = _seconds(burst_interval, "burst_interval")
+    onsets = first_of_bursts(spikes, interval)
+    survey = Survey(onsets, time, widths, longest, min_size, max_candidates)
+    findings = survey.search(group_positions(groups, spikes))
+    candidates = findings.candidates
+
+    def tested(
+        family: list[Candidate], factors_of: Callable[[Plan, int], FloatArray]
+    ) -> tuple[Sleeps, list[ReplayedAssembly]]:
+        plan = Plan.of(family, findings, widths)
+        sleeps = Sleeps(plan, spikes, onsets, time.pieces, peaks, step)
+        judge = Judge(spikes, onsets, time, labels, sleeps, min_size, alpha)
+        factors = factors_of(plan, len(sleeps.periods))
+        return sleeps, [
+            judge.assembly(
+                group,
+                sleeps.test(templates),
+                sleeps.planned_effect(templates[0]),
+                factors[place],
+                n_resamples,
+                generator(seed, group.name or "assembly", place),
+            )
+            for place, (group, templates) in enumerate(zip(family, plan.of_candidates, strict=True))
+        ]
+
+    n_groups = sum(len(group.members) >= min_size for group in candidates)
+    sleeps, judged = tested(candidates, lambda plan, n: plan.corrections(n, n_groups)[1])
+    if any(group.replayed for group in judged):
+        judged = list(
+            map(_with_recovery, judged, survey.recovery(candidates, findings.diffuse_z, seed))
+        )
+    # The user's groups are a family of their own, so that giving them changes no other result.
+    chosen = findings.given
+    given_groups = (
+        tested(chosen, lambda _, n: np.full(len(chosen), n * len(chosen)))[1] if chosen else []
+    )
+    planter = Planter(
+        spikes, time.pieces, widths, interval, alpha / (1 / np.arange(1, n_groups + 2)).sum()
+    )
+    detectable = planter.effects(np.flatnonzero((~findings.free).sum(1) > 1), seed)
+    return ReplayedAssemblies(
+        unit_ids=spikes.unit_ids,
+        intervals={name: pieces.merged() for name, pieces in time.pieces.items()},
+        assemblies=(*sorted(judged, key=lambda g: (not g.replayed, g.p_value)), *given_groups),
+        disorder=time.disorder,
+        population_wide=findings.population_wide,
+        n_tests=sleeps.plan.corrections(len(sleeps.periods), n_groups)[0],
+        diffuse_p_value=sleeps.diffuse_p_value(_explained(spikes, judged)),
+        detectable_effect=None if detectable is None else float(detectable[0]),
+        detectable_widths=None if detectable is None else np.array(WIDTHS),
+        detectable_effects=detectable,
+        sleep_basis=time.sleep.basis,
+        movement_left_out=time.sleep.moving or None,
+        thresholds=thresholds.by_name(),
+        warnings=(*time.warnings, *about_ripples, *_about_search(findings, len(spikes))),
+    )
+
+
+def _with_recovery(group: ReplayedAssembly, recovery: float) -> ReplayedAssembly:
+    if group.replayed and recovery < thresholds.LEAST_RECOVERY:
+        reason = Reason.SELDOM_RECOVERED
+        group = replace(group, replayed=False, reason=reason, explanation=REASONS[reason])
+    return replace(group, recovery=float(recovery))
+
+
+def _explained(spikes: Spikes, judged: list[ReplayedAssembly]) -> BoolArray:
+    """The pairs of groups that pass, or whose gain has another cause."""
+    explained = np.eye(len(spikes), dtype=bool)
+    for group in judged:
+        if group.reason not in (Reason.NOT_SIGNIFICANT, Reason.NOT_IN_SLEEP, *INDISTINCT):
+            members = spikes.positions(group.unit_ids)
+            explained[np.ix_(members, members)] = True
+    return explained
+
+
+def _about_search(findings: Findings, n_units: int) -> Iterator[str]:
+    if findings.more:
+        yield (
             "The task holds more groups than were tested. The clearest were taken; raise "
             "max_candidates for more."
         )
-    sizes = [len(group.members) for group in candidates]
-    n_groups = sum(size >= min_size for size in sizes)
-    if scales[0].population_wide or 2 * max(sizes, default=0) > len(spikes):
-        warnings.append(
+    largest = max((len(group.members) for group in findings.candidates), default=0)
+    if findings.population_wide or 2 * largest > n_units:
+        yield (
             "Most units fire together in the task, so few are left to measure the population's "
             "state. The groups may be parts of one larger assembly, and their effects too small."
         )
-    plan = Plan.of(candidates, free, scales, step)
-    peaks = to_seconds(getattr(ripples, "peaks", () if ripples is None else ripples), "ripples")
-    sleeps = Sleeps(plan, spikes, onsets, pieces, peaks[np.isfinite(peaks)], step)
-    n_tests, factors = plan.corrections(len(sleeps.periods), n_groups)
-    judge = Judge(spikes, onsets, pieces, labels, sleeps, min_size, alpha)
-    judged = [
-        judge.assembly(
-            group,
-            sleeps.test(templates),
-            sleeps.planned_effect(templates[0]),
-            factors[place],
-            n_resamples,
-            generator(seed, "assembly", place),
-        )
-        for place, (group, templates) in enumerate(zip(candidates, plan.of_candidates, strict=True))
-    ]
-    explained = np.zeros_like(free)
-    for group, assembly in zip(candidates, judged, strict=True):
-        if assembly.reason not in (Reason.NOT_SIGNIFICANT, Reason.NOT_IN_SLEEP, Reason.UNSTABLE):
-            explained[np.ix_(group.members, group.members)] = True
-    return ReplayedAssemblies(
-        unit_ids=spikes.unit_ids,
-        intervals={name: time.merged() for name, time in pieces.items()},
-        assemblies=tuple(sorted(judged, key=lambda group: (not group.replayed, group.p_value))),
-        disorder=problem,
-        population_wide=scales[0].population_wide,
-        n_tests=n_tests,
-        diffuse_p_value=sleeps.diffuse_p_value(explained),
-        detectable_effect=sleeps.detectable_effect(
-            alpha / (1 / np.arange(1, n_groups + 2)).sum(), in_task
-        ),
-        thresholds=thresholds.by_name(),
-        warnings=tuple(warnings),
-    )
 
 
 def _seconds(given: Time, name: str) -> float:

@@ -5,7 +5,6 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
 
 from cofire.measures.replayed_assemblies import reasons, thresholds
 from cofire.measures.replayed_assemblies.correlograms import Stream
@@ -17,7 +16,6 @@ from cofire.measures.replayed_assemblies.significance import (
     leaving_out,
 )
 from cofire.measures.replayed_assemblies.sleep import (
-    PEAK,
     WINDOW,
     Sums,
     Template,
@@ -32,7 +30,6 @@ from cofire.spikes.intervals import Intervals
 
 _DECAY_PARTS, _LEAST_BLOCKS = 6, 6
 _OTHER_GROUPS = 100
-_TYPICAL_SIZE = 5
 
 
 class Sleeps:
@@ -118,7 +115,7 @@ class Sleeps:
 
     def planned_effect(self, template: Template) -> float:
         """The effect for the first template and period, which no result in sleep has chosen."""
-        return Comparison(template, *self._sums(template, every_spike=True)).effect.value
+        return Comparison(template, *self._sums(template, every_spike=True)).even_change
 
     def decay(self, measured: Comparison) -> tuple[FloatArray, list[Estimate]]:
         """The start and stop of successive parts of the later sleep, and the excess in each."""
@@ -145,34 +142,3 @@ class Sleeps:
         weights = groups[:, first] * groups[:, second] * free * panel.weights
         weights = weights[weights.any(1)]
         return weights / weights.sum(1, keepdims=True)
-
-    def detectable_effect(self, level: float, task: Stream) -> float | None:
-        """From the noise of runs of five other cells, at the narrowest time scale.
-
-        The cells are taken to join 70% of the events, as often in the task as in the later sleep.
-        """
-        width = min(self.plan.others)
-        template = self.plan.others[width]
-        panel = Comparison(template, *self._others(width))
-        places = np.arange(len(template.members))
-        weights = self._weights_within(
-            panel, (places - places[:, None]) % len(places) < _TYPICAL_SIZE
-        )
-        if not len(weights):
-            return None
-        noise = float(np.median([panel.gain_in(PEAK, group).error for group in weights]))
-        power, blocks = special.ndtri(0.8), len(panel.sums[1].durations)
-        needed = power - special.stdtrit(blocks - 1, level / 2)
-        # The gain a must be `needed` errors, and adds about a / 2 per second to their variance.
-        from_events = needed**2 / (4 * self._post.duration)
-        in_sleep = from_events + np.hypot(from_events, needed * noise)
-        # In the task, the search asks each member for about 3 SD with the other four.
-        rate = float(np.median(task.counts.sum(0))) / task.pieces.duration
-        in_task = _count_for(2.0 + power / 2, rate**2 * width * task.pieces.duration)
-        # The triangle takes two thirds of coincidences that are spread over its width.
-        return float(60 * 1.5 * max(in_sleep, in_task / task.pieces.duration))
-
-
-def _count_for(z: float, chance: float) -> float:
-    """The weighted coincidences beyond `chance` that stand `z` deviations above it."""
-    return float((np.sqrt(chance) + z / np.sqrt(6)) ** 2 - chance)

@@ -1,6 +1,6 @@
 """From a candidate and its test to an `ReplayedAssembly`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,16 +8,25 @@ from cofire.measures.replayed_assemblies import reasons, thresholds
 from cofire.measures.replayed_assemblies.activation import Activity
 from cofire.measures.replayed_assemblies.comparisons import Sleeps
 from cofire.measures.replayed_assemblies.correlograms import Stream, lag_centers
-from cofire.measures.replayed_assemblies.results import REASONS, Reason, ReplayedAssembly
+from cofire.measures.replayed_assemblies.data import ComparedTime
+from cofire.measures.replayed_assemblies.results import BOTH, REASONS, Reason, ReplayedAssembly
 from cofire.measures.replayed_assemblies.search import Candidate
-from cofire.measures.replayed_assemblies.significance import Comparison
-from cofire.measures.replayed_assemblies.sleep import Sums
-from cofire.measures.replayed_assemblies.stability import member_stability, task_sums
+from cofire.measures.replayed_assemblies.significance import (
+    Comparison,
+    effect_of,
+    jackknife,
+    leaving_out,
+)
+from cofire.measures.replayed_assemblies.sleep import WINDOW, Sums, Template
+from cofire.measures.replayed_assemblies.stability import member_stability, sums_alone
 from cofire.runtime.arrays import FloatArray
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
 
 _SHOWN_LAG = 0.25
+_PICKED = (
+    "This group was given. If it was picked by looking at these sleeps, it is not tested fairly."
+)
 
 
 @dataclass(frozen=True)
@@ -26,7 +35,7 @@ class Judge:
 
     spikes: Spikes
     onsets: Spikes
-    pieces: dict[str, Intervals]
+    time: ComparedTime
     labels: dict[str, list[str]]
     sleeps: Sleeps
     min_size: int
@@ -43,13 +52,19 @@ class Judge:
     ) -> ReplayedAssembly:
         sleeps, ids = self.sleeps, self.spikes.unit_ids[group.members]
         members, timescale = self.spikes.select(ids), group.scores.timescale
-        in_task = task_sums(
-            group, Stream.of(self.onsets.select(ids), self.pieces["task"]), sleeps.step
-        )
+        steps = np.rint(group.lags / sleeps.step).astype(np.int64)
+        template, shown_in = Template.of(group.members, timescale, steps), group.scores.pieces
+        in_task = self._sums(self.onsets, group, template, shown_in)
         stability = member_stability(group, in_task, n_resamples, rng)
         p_value = min(1.0, test.p_value * float(correction))
         reason = self._reason(group, members, test, p_value, stability)
         measured, activity = sleeps.in_spikes(test), Activity.of(members, group.lags, timescale)
+        as_tested = replace(test.template, flanks=False)
+        once, every = (
+            self._sums(s, group, as_tested, shown_in) for s in (self.onsets, self.spikes)
+        )
+        effect = effect_of(test, measured, (once, every))
+        state, state_excess = self._state(group, replace(template, flanks=False))
         (decay_start, decay_stop), decay = sleeps.decay(measured)
         starts, strengths = activity.events()
         order, n_shown = np.argsort(ids), round(_SHOWN_LAG / sleeps.step)
@@ -58,11 +73,11 @@ class Judge:
             unit_ids=ids[order],
             replayed=reason is None,
             reason=reason.value if reason else None,
-            explanation=REASONS[reason] if reason else "replayed after the task",
+            explanation=REASONS[reason] if reason else "reactivated after the task",
             timescale=timescale,
             p_value=p_value,
-            effect=measured.effect.value,
-            effect_interval=measured.effect.interval,
+            effect=float(effect[0]),
+            effect_interval=effect[1:],
             planned_effect=planned_effect,
             excess={
                 "pre": measured.per_minute(measured.pre).value,
@@ -88,13 +103,39 @@ class Judge:
             event_threshold=activity.threshold,
             event_rates={
                 name: 60 * np.count_nonzero(time.contains(starts)) / time.duration
-                for name, time in self.pieces.items()
+                for name, time in self.time.pieces.items()
             },
             event_starts=starts,
             event_stops=starts + activity.window + group.lags.max(),
             event_strengths=strengths,
-            activation=None if reason else activity.series(),
+            activation=activity.series(),
+            state=state,
+            state_excess=state_excess,
+            name=group.name,
+            warnings=(_PICKED,) if group.name else (),
         )
+
+    def _sums(self, source: Spikes, group: Candidate, template: Template, time: Intervals) -> Sums:
+        members = source.select(source.unit_ids[group.members[: len(template.members)]])
+        return sums_alone(template, Stream.of(members, time), self.sleeps.step)
+
+    def _state(
+        self, group: Candidate, template: Template
+    ) -> tuple[str | None, dict[str, float] | None]:
+        """The states in which its excess is clear, and not far below that in the other."""
+        excess = {}
+        for name, time in self.time.states.items():
+            if len(time) > 2 and time.duration >= thresholds.LEAST_STATE_DURATION:
+                beyond = leaving_out(self._sums(self.spikes, group, template, time)).beyond
+                excess[name] = jackknife(60 * beyond[..., WINDOW].mean(axis=1))
+        least = thresholds.STATE_SHARE * max((part.value for part in excess.values()), default=0)
+        clear = [
+            n for n, part in excess.items() if part.t > thresholds.CLEAR and part.value >= least
+        ]
+        values = {name: part.value for name, part in excess.items()}
+        if not clear and least > 0:  # as when it fires mostly in slow movement
+            clear = [max(values, key=lambda name: values[name])]
+        return BOTH if len(clear) > 1 else next(iter(clear), None), values or None
 
     def _reason(
         self,
@@ -104,7 +145,7 @@ class Judge:
         p_value: float,
         stability: FloatArray,
     ) -> Reason | None:
-        streams = (Stream.of(members, self.pieces[name]) for name in ("task", "post"))
+        streams = (Stream.of(members, self.time.pieces[name]) for name in ("task", "post"))
         if any(reasons.shares_spikes(stream, group.scores.timescale) for stream in streams):
             return Reason.SHARED_SPIKES
         if len(members) < self.min_size:
@@ -118,7 +159,8 @@ class Judge:
             return reasons.why_no_gain(test, drifts)
         if doubt := reasons.doubt_about_gain(test, drifts, self.sleeps.triplet_gain(test)):
             return doubt
-        return Reason.UNSTABLE if np.median(stability) < thresholds.LEAST_STABILITY else None
+        unstable = np.median(stability) < thresholds.LEAST_STABILITY and not group.name
+        return Reason.UNSTABLE if unstable else None
 
     def _spanned(self, kind: str, group: Candidate) -> tuple[str, ...]:
         return tuple(sorted({self.labels[kind][member] for member in group.members} - {""}))

@@ -1,6 +1,6 @@
 """How clearly each pair fires together in the task, beyond what the whole population shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cofire.measures.replayed_assemblies.correlograms import (
 )
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.parallel import kernel, parallel_map
+from cofire.spikes.intervals import Intervals
 
 _LEAST_REACH = 0.3
 _PAIRS_FOR_MEDIAN = 3000
@@ -35,6 +36,11 @@ class PairScores:
     shared: FloatArray  # by lag; a pair's count rises by this share, times both loadings
     loadings: FloatArray
     dispersion: FloatArray
+    pieces: Intervals
+
+    def without_pairs(self) -> "PairScores":
+        """Without the two large arrays, so that one search's memory serves the next."""
+        return replace(self, z=self.z[:0].copy(), excess=self.excess[:0].copy())
 
     @property
     def population_wide(self) -> bool:
@@ -65,7 +71,9 @@ def score_pairs(task: Stream, timescales: FloatArray, max_lag: float) -> list[Pa
         z = np.empty_like(observed)
         sums = step * np.stack([weights.sum(0), np.abs(lags) @ weights])
         _standardise(observed, chance, sums, shared, loadings, dispersion, z)
-        return PairScores(float(width), lag_step, z, observed, shared, loadings, dispersion)
+        return PairScores(
+            float(width), lag_step, z, observed, shared, loadings, dispersion, task.pieces
+        )
 
     return parallel_map(at_scale, timescales)
 

@@ -1,14 +1,14 @@
 """What is looked for in the sleeps. All of it is fixed by the task, before a sleep is read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
 from cofire.measures.replayed_assemblies import thresholds
-from cofire.measures.replayed_assemblies.pair_scores import PairScores
 from cofire.measures.replayed_assemblies.search import Candidate
 from cofire.measures.replayed_assemblies.sleep import Template
+from cofire.measures.replayed_assemblies.survey import Findings
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 
 # Beyond these numbers, more units add time and hardly any precision.
@@ -33,10 +33,10 @@ class Plan:
     diffuse: Template
 
     @classmethod
-    def of(
-        cls, candidates: list[Candidate], free: BoolArray, scales: list[PairScores], step: float
-    ) -> "Plan":
-        timescales = np.array([scores.timescale for scores in scales])
+    def of(cls, candidates: list[Candidate], findings: Findings, timescales: FloatArray) -> "Plan":
+        free, step = findings.free.copy(), timescales[0] / 2
+        for group in candidates:
+            free[np.ix_(group.members, group.members)] = False
         tested = [group.members[:_MOST_TESTED_MEMBERS] for group in candidates]
         spread = _spread(np.arange(len(free)), _MOST_REFERENCE_UNITS)
         units = np.unique(np.concatenate([spread, *tested]))
@@ -47,11 +47,8 @@ class Plan:
         ]
         panel = _spread(np.searchsorted(units, spread), _MOST_OTHER_UNITS)
         widths = {timescales[0], *(template.timescale for template in chain(*of_candidates))}
-        others = {
-            width: replace(Template.of(panel, width), flanks=False) for width in sorted(widths)
-        }
-        scores = scales[np.argmin(np.abs(np.log(timescales / thresholds.DIFFUSE_TIMESCALE)))]
-        return cls(units, reference, of_candidates, others, _clearest_pairs(scores, units))
+        others = {width: Template.of(panel, width, flanks=False) for width in sorted(widths)}
+        return cls(units, reference, of_candidates, others, _clearest_pairs(findings, units))
 
     def corrections(self, n_periods: int, n_groups: int) -> tuple[int, FloatArray]:
         """The number of tests of the first `n_groups`, and each candidate's factor on its p-value.
@@ -83,9 +80,9 @@ def _templates(
     return templates
 
 
-def _clearest_pairs(scores: PairScores, units: IntArray) -> Template:
+def _clearest_pairs(findings: Findings, units: IntArray) -> Template:
     first, second = np.triu_indices(len(units), 1)
     n_pairs = min(int(np.ceil(thresholds.DIFFUSE_SHARE * len(first))), _MOST_DIFFUSE_PAIRS)
-    best = np.argsort(-scores.z[units[first], units[second], 0], kind="stable")[:n_pairs]
+    best = np.argsort(-findings.diffuse_z[units[first], units[second]], kind="stable")[:n_pairs]
     everyone = np.arange(len(units))
-    return Template(everyone, 0 * everyone, scores.timescale, (first[best], second[best]))
+    return Template(everyone, 0 * everyone, findings.diffuse_timescale, (first[best], second[best]))

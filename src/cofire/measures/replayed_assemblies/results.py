@@ -6,10 +6,11 @@ from enum import StrEnum
 from cofire.measures.coactivation.results import Coactivation
 from cofire.measures.ripples.response import RippleResponse
 from cofire.results.base import Result
-from cofire.results.display import number
+from cofire.results.display import number, p_text
 from cofire.results.fields import column, part, per_unit, series, stored_only, value
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.spikes.container import format_ids
+from cofire.spikes.movement import RUNNING, STILL
 from cofire.spikes.timecourse import TimeCourse
 
 EFFECT_UNIT = "coincidences per pair and minute"
@@ -33,6 +34,7 @@ class Reason(StrEnum):
     SHARED_STATE = "shared_state"
     ONE_CELL = "one_cell"
     UNSTABLE = "unstable"
+    SELDOM_RECOVERED = "seldom_recovered"
 
 
 REASONS: dict[str, str] = {
@@ -51,7 +53,12 @@ REASONS: dict[str, str] = {
     Reason.SHARED_STATE: "its gain extends to long lags, as that of a shared rhythm or state does",
     Reason.ONE_CELL: "its gain rests on one cell",
     Reason.UNSTABLE: "its members change when the task is resampled",
+    Reason.SELDOM_RECOVERED: "it is seldom found again with fewer units and less of the task",
 }
+# These pass the test in sleep, so their cells are reactivated, though they form no distinct group.
+INDISTINCT = (Reason.UNSTABLE, Reason.SELDOM_RECOVERED)
+BOTH = "both"
+_WHEN = {RUNNING: "as the animal runs", STILL: "while it is still", BOTH: "in running and at rest"}
 ARTEFACTS = (Reason.SHARED_SPIKES, Reason.ONE_TETRODE, Reason.DRIFT)
 
 
@@ -64,10 +71,12 @@ class ReplayedAssembly(Result, kind="replayed_assembly"):
     explanation: str = value("That reason, or what was found, in plain words.")
     timescale: float = value("The width within which its members fire in the task.", "s")
     p_value: float = value("For a gain in the later sleep, corrected for everything tried.")
-    effect: float = value("The later sleep's excess, less what the earlier explains.", EFFECT_UNIT)
+    effect: float = value(
+        "The later sleep's excess, less what the earlier explains, as it is tested.", EFFECT_UNIT
+    )
     effect_interval: FloatArray = value("The effect's 95% confidence interval.", EFFECT_UNIT)
     planned_effect: float = value(
-        "The effect at the task's lags in all of the later sleep, so not the best of several.",
+        "The change at the task's lags in all of the later sleep; without learning, about zero.",
         EFFECT_UNIT,
     )
     excess: dict[str, float] = value("In each sleep, beyond the population's share.", EFFECT_UNIT)
@@ -96,23 +105,42 @@ class ReplayedAssembly(Result, kind="replayed_assembly"):
     event_stops: FloatArray = column("events", "Its end.", "s", json=False)
     event_strengths: FloatArray = column("events", "The share of members in it.", json=False)
     activation: TimeCourse | None = series(
-        "The greatest share of members that fire together in each step, if it is replayed."
+        "The greatest share of members that fire together in each step."
     )
-    coactivation: Coactivation | None = part("Its own CoA, if it is replayed.", optional=True)
-    ripple_response: RippleResponse | None = part(
-        "Its own response to ripples, if it is replayed.", optional=True
+    coactivation: Coactivation | None = part(
+        "Its own CoA, if it passes or was given.", optional=True
     )
+    ripple_response: RippleResponse | None = part("Its own response to ripples.", optional=True)
+    state: str | None = value(
+        "When it fires in the task: running, still or both. Absent without position.", optional=True
+    )
+    state_excess: dict[str, float] | None = value(
+        "Beyond chance, in the task's running and in its still time.", EFFECT_UNIT, optional=True
+    )
+    recovery: float | None = value(
+        "How often the search finds it again without a tenth of the units and of the task. It is "
+        "measured if any group of the recording passes in sleep.",
+        optional=True,
+    )
+    name: str | None = value("The name that the user gave it, if the user chose it.", optional=True)
+
+    @property
+    def when(self) -> str:
+        """Its `state` in words, to follow "fire together"."""
+        return f"in the task, {_WHEN[self.state]}" if self.state else "in the task"
 
     def summary(self) -> str:
         spans = [" and ".join(labels) for labels in (self.regions, self.cell_types) if labels]
         cells = f"Cells {format_ids(self.unit_ids)}" + (f" ({'; '.join(spans)})" if spans else "")
+        cells = f"{cells}, the group {self.name}" if self.name else cells
+        cells += f", firing {self.when}" if self.state else ""
         if not self.replayed:
             return f"{cells}: {self.explanation}."
         low, high = (number(bound) for bound in self.effect_interval)
         order = f", in order over {1e3 * self.lags.max():.0f} ms" if self.lags.any() else ""
         return (
             f"{cells}, within {1e3 * self.timescale:.0f} ms{order}: {number(self.effect)} extra "
-            f"{EFFECT_UNIT} (95% interval {low} to {high}), p = {number(self.p_value)}."
+            f"{EFFECT_UNIT} (95% interval {low} to {high}), {p_text(self.p_value)}."
         )
 
 
@@ -121,7 +149,7 @@ class ReplayedAssemblies(Result, kind="replayed_assemblies"):
     """The groups of cells that fire together in the task, each tested in sleep."""
 
     assemblies: tuple[ReplayedAssembly, ...] = part(
-        "Every candidate; the replayed first, strongest first."
+        "Every candidate; those that pass first, strongest first; then the user's groups."
     )
     disorder: str = value("What keeps the epochs from being sleep, task and sleep, if anything.")
     population_wide: bool = value("Whether most units fire tightly together in the task.")
@@ -130,8 +158,18 @@ class ReplayedAssemblies(Result, kind="replayed_assemblies"):
         "For a gain among the task's most correlated pairs, whether or not they form a group."
     )
     detectable_effect: float | None = value(
-        "The effect that five typical cells, firing within 10 ms, need to be found most times.",
+        "The effect that five typical cells, firing within 10 ms, need to be named most times.",
         EFFECT_UNIT,
+    )
+    detectable_widths: FloatArray | None = column(
+        "detectable", "The width within which planted cells fire.", "s", optional=True
+    )
+    detectable_effects: FloatArray | None = column(
+        "detectable", "The effect that they need.", EFFECT_UNIT, optional=True
+    )
+    sleep_basis: str | None = value("What stood for sleep: nrem, still or whole.", optional=True)
+    movement_left_out: dict[str, float] | None = value(
+        "Of each sleep, for movement or lost tracking.", "s", optional=True
     )
     elephant_groups: tuple[IntArray, ...] | None = column(
         "elephant", "An assembly of Elephant's detection in the task, if asked.", optional=True
@@ -149,5 +187,5 @@ class ReplayedAssemblies(Result, kind="replayed_assemblies"):
         if not self.assemblies:
             return "No group of cells stands out in the task."
         n_replayed, n_groups = len(self.replayed), len(self.assemblies)
-        head = f"Replayed: {n_replayed} of {n_groups} groups that fire together in the task."
+        head = f"Reactivated: {n_replayed} of {n_groups} groups that fire together in the task."
         return "\n".join([head, *(assembly.summary() for assembly in self.assemblies)])

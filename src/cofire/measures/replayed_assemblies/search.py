@@ -12,7 +12,7 @@ from cofire.runtime.parallel import kernel
 
 _SEEDS_PER_ROUND = 10
 _SEEDS_KEPT = 20_000
-_MOST_PAIRS = 5
+MOST_PAIRS = 5
 _Rule = tuple[float, float, float, float, float]
 
 
@@ -26,6 +26,7 @@ class Candidate:
     least_z: float
     score: float
     scores: PairScores
+    name: str | None = None  # of a group that the user gave
 
     @property
     def lags(self) -> FloatArray:
@@ -35,8 +36,8 @@ class Candidate:
 class _Search:
     """The search at one time scale, with or without lags between members."""
 
-    def __init__(self, scores: PairScores, lagged: bool) -> None:
-        self.scores, n_units = scores, len(scores.z)
+    def __init__(self, scores: PairScores, lagged: bool, n_units: int) -> None:
+        self.scores, self.n_units = scores, n_units
         self.reach = scores.z.shape[2] - 1 if lagged else 0
         n_choices = n_units * (2 * self.reach + 1)
         self.least_z = float(-special.ndtri(thresholds.STRAY_MEMBERS / n_choices))
@@ -75,7 +76,7 @@ class _Search:
     def _from(self, seed: tuple[int, int], free: BoolArray) -> Candidate | None:
         z, excess = self.scores.z, self.scores.excess
         members, steps = _grow(z, excess, free, seed[0], seed[1], self.reach, self.least_z)
-        size, n_units = len(members), len(z)
+        size, n_units = len(members), self.n_units
         if size < 2:
             return None
         pair_z = _among(z, free, members, steps)
@@ -92,27 +93,44 @@ class _Search:
 
 
 def find_candidates(
-    scales: list[PairScores], min_size: int, most: int
+    scales: list[PairScores], min_size: int, most: int, n_units: int | None = None
 ) -> tuple[list[Candidate], BoolArray, bool]:
-    """The groups, clearest first; the pairs that are in none; and whether more were left."""
-    searches = [_Search(scores, lagged) for scores in scales for lagged in (False, True)]
+    """The groups, clearest first; the pairs that are in none; and whether more were left.
+
+    `n_units` is the size of the population, if the scores are those of a part that stands for it.
+    """
+    n_units = n_units or len(scales[0].z)
+    searches = [_Search(scores, lagged, n_units) for scores in scales for lagged in (False, True)]
     free = ~np.eye(len(scales[0].z), dtype=bool)
     chosen: list[Candidate] = []
     small: list[Candidate] = []
-    for _ in range(4 * most + _MOST_PAIRS):
+    for _ in range(4 * most + MOST_PAIRS):
         offered = [group for search in searches for group in search.groups(free)]
         if not offered or len(chosen) == most:
             break
         best = max(offered, key=lambda group: (len(group.members) >= min_size, group.score))
-        if len(best.members) < min_size and len(small) == _MOST_PAIRS:
+        if len(best.members) < min_size and len(small) == MOST_PAIRS:
             break
         free[np.ix_(best.members, best.members)] = False
         for search in searches:
             search.forget(best.members)
-        overlaps = (np.isin(best.members, other.members).mean() for other in chosen)
-        if max(overlaps, default=0) <= thresholds.MOST_OVERLAP:
+        if is_new(best, chosen):
             (chosen if len(best.members) >= min_size else small).append(best)
     return chosen + small, free, any(len(group.members) >= min_size for group in offered)
+
+
+def is_new(group: Candidate, earlier: list[Candidate]) -> bool:
+    overlaps = (np.isin(group.members, other.members).mean() for other in earlier)
+    return max(overlaps, default=0) <= thresholds.MOST_OVERLAP
+
+
+def given_candidate(name: str, members: IntArray, scales: list[PairScores]) -> Candidate:
+    """These cells, without lags, at the time scale at which the task shows them most clearly."""
+    scores = max(scales, key=lambda scale: scale.z[members[:, None], members, 0].sum())
+    member_z = scores.z[members[:, None], members, 0].sum(1) / np.sqrt(len(members) - 1)
+    least_z = float(-special.ndtri(thresholds.STRAY_MEMBERS / len(scores.z)))
+    order = np.argsort(-member_z, kind="stable")
+    return Candidate(members[order], 0 * members, member_z[order], least_z, 0.0, scores, name)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,7 @@ from scipy import special
 from cofire.measures.replayed_assemblies import thresholds
 from cofire.measures.replayed_assemblies.sleep import PEAK, WINDOW, Excess, Sums, Template
 from cofire.runtime.arrays import BoolArray, FloatArray
+from cofire.stats.drift import SlowEstimate, slow_estimate
 
 _TINY = 1e-12
 
@@ -103,8 +105,22 @@ class Comparison:
         self.gain = self.gain_in(PEAK)
         self.later = jackknife(self.post.beyond[..., PEAK] @ self.weights)
         self.earlier = jackknife(self.pre.beyond[..., PEAK] @ self.weights)
-        # A deficit before the task is no replay after it, so both must hold.
-        self.p_value = max(self.gain.p_value, self.later.p_value)
+
+    @cached_property
+    def tested(self) -> SlowEstimate:
+        """The gain, with errors that allow for slow fluctuation."""
+        series = []
+        for sample, sums in zip(self._gains, self.sums, strict=True):
+            values = sample[..., PEAK] @ self.weights
+            timeline = sums.timeline(len(values) - 1)
+            # Each block's own value, as leaving it out reveals it.
+            series.append((timeline, (values[0] - values[1:]) * (1 / timeline.shares - 1)))
+        return slow_estimate(self.gain.value, *series)
+
+    @cached_property
+    def p_value(self) -> float:
+        """A deficit before the task is no reactivation after it, so both must hold."""
+        return max(self.tested.p_value, self.later.p_value)
 
     def gain_in(self, column: int, weights: FloatArray | None = None) -> Estimate:
         by_pair = self.weights if weights is None else weights
@@ -122,9 +138,20 @@ class Comparison:
         return jackknife(60 * excess.beyond[..., WINDOW] @ self.weights)
 
     @property
-    def effect(self) -> Estimate:
-        """Extra coincidences of a pair of members per minute."""
-        return self.gain_in(WINDOW, 60 * self.weights)
+    def even_change(self) -> float:
+        """Coincidences gained per pair and minute, such that swapping the sleeps turns its sign.
+
+        The test's gain takes every doubt against it, and so is below zero on average.
+        """
+        pre, post = self.pre.whole, self.post.whole
+        ratios = np.array(np.broadcast_arrays(*state_ratios(pre, post).values()))[:, 0]
+        logs = np.log(np.where(ratios > 0, ratios, 1))
+        root = np.exp(np.take_along_axis(logs, np.abs(logs).argmax(0)[None], 0)[0] / 2)
+        before, after = pre.chance[0], post.chance[0]
+        noise = 2 * np.maximum(before, after) * self.template.timescale + thresholds.EVENT_VARIANCE
+        weights = (np.minimum(before, after) + _TINY) / (before + after + _TINY) / noise
+        change = post.beyond[0, :, WINDOW] / root - pre.beyond[0, :, WINDOW] * root
+        return float(60 * change @ weights / weights.sum())
 
     @property
     def flanks(self) -> list[Estimate]:
@@ -136,3 +163,27 @@ class Comparison:
         first, second = self.template.pairs
         weights = self.weights * (~members[first] & ~members[second])
         return self.gain_in(PEAK, weights / (weights.sum() or 1))
+
+
+def effect_of(test: Comparison, measured: Comparison, task: tuple[Sums, Sums]) -> FloatArray:
+    """The tested gain in coincidences per pair and minute, with the ends of its 95% interval.
+
+    The test counts a burst once and favours the peak's middle. `measured`, and the second of
+    `task`, count every spike, and tell how many coincidences that stands for. The interval allows
+    for the error of this factor, and still holds zero just when the test fails.
+    """
+    counted = [test.post, leaving_out(task[0])], [measured.post, leaving_out(task[1])]
+    (peak, task_peak), (window, task_window) = (
+        [excess.beyond[..., column] @ test.weights for excess in both]
+        for both, column in zip(counted, (PEAK, WINDOW), strict=True)
+    )
+    scale = jackknife(
+        (window + task_window[0]) / np.maximum(peak + task_peak[0], _TINY),
+        (window[0] + task_window) / np.maximum(peak[0] + task_peak, _TINY),
+    )
+    factor = np.clip(scale.value, thresholds.LEAST_TO_COUNT, thresholds.MOST_TO_COUNT)
+    doubt = min(scale.margin() / factor, thresholds.MOST_DOUBT) ** 2
+    value, margin = test.tested.value, test.tested.margin()
+    # The ends x solve (value - x)^2 = margin^2 + doubt x^2, as in Fieller's interval of a ratio.
+    reach = np.sqrt(doubt * value**2 + (1 - doubt) * margin**2)
+    return 60 * factor * np.array([value, *((value + np.array([-reach, reach])) / (1 - doubt))])

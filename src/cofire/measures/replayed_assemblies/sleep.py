@@ -1,6 +1,8 @@
 """A group's joint firing in a sleep, less what the rest of the population predicts for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +18,9 @@ from cofire.measures.replayed_assemblies.correlograms import (
 from cofire.measures.replayed_assemblies.pair_scores import shrunk_loadings
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.parallel import parallel_map
+from cofire.stats.drift import Timeline
 
+MEMORIES = thresholds.SHORT_MEMORY, thresholds.MEMORY, thresholds.LONG_MEMORY
 _MOST_BLOCKS = 40
 _COUNTS_AT_ONCE = 2**19
 _TINY = 1e-9
@@ -38,9 +42,13 @@ class Template:
     flanks: bool = True
 
     @classmethod
-    def of(cls, members: IntArray, timescale: float, steps: IntArray | None = None) -> "Template":
+    def of(
+        cls, members: IntArray, timescale: float, steps: IntArray | None = None, flanks: bool = True
+    ) -> "Template":
         first, second = np.triu_indices(len(members), 1)
-        return cls(members, 0 * members if steps is None else steps, timescale, (first, second))
+        return cls(
+            members, 0 * members if steps is None else steps, timescale, (first, second), flanks
+        )
 
     def half_width(self, step: float) -> int:
         """The steps to either side of a pair's own lag that are looked at."""
@@ -78,6 +86,7 @@ class Counts:
     unit_weights: FloatArray
     durations: FloatArray
     ripples: FloatArray
+    timeline: Callable[[int], Timeline]  # of that many blocks, from the first
 
 
 def block_bounds(start: int, stop: int) -> IntArray:
@@ -124,6 +133,7 @@ def count_blocks(
     piece = stream.pieces.index(ripples)
     in_piece = np.bincount(piece[piece >= 0], minlength=len(stream.pieces))
     durations, n_ripples = np.add.reduceat([stream.pieces.durations, in_piece], edges[:-1], axis=1)
+    middles = (stream.pieces.starts[edges[:-1]] + stream.pieces.stops[edges[1:] - 1]) / 2
     return Counts(
         step,
         slots,
@@ -135,6 +145,7 @@ def count_blocks(
         unit_weights,
         durations,
         n_ripples,
+        cache(lambda n_blocks: Timeline(middles[:n_blocks], durations[:n_blocks], MEMORIES)),
     )
 
 
@@ -159,6 +170,7 @@ class Sums:
     def __init__(self, counts: Counts, template: Template) -> None:
         step, n_lags = counts.step, counts.pairs.shape[2]
         self.durations, self._ripples = counts.durations, counts.ripples
+        self.timeline = counts.timeline
         self._pairs = first, second = template.pairs
         a, b = template.members[first], template.members[second]
         forward, backward = counts.slots[a, b], counts.slots[b, a]

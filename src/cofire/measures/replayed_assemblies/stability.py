@@ -1,5 +1,7 @@
 """A candidate in blocks of the task: its correlogram, and how often each cell is a member."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cofire.measures.replayed_assemblies.correlograms import Stream
@@ -18,10 +20,10 @@ from cofire.runtime.parallel import kernel
 _ENTRIES_AT_ONCE = 2**20
 
 
-def task_sums(candidate: Candidate, members: Stream, step: float) -> Sums:
-    """`members` holds the candidate's cells alone, in its order."""
-    size, steps = len(candidate.members), np.rint(candidate.lags / step).astype(np.int64)
-    template = Template.of(np.arange(size), candidate.scores.timescale, steps)
+def sums_alone(template: Template, members: Stream, step: float) -> Sums:
+    """The counts of a template's cells, without the others. `members` holds them in its order."""
+    size = len(template.members)
+    template = replace(template, members=np.arange(size))
     edges, nobody = block_bounds(0, len(members.pieces)), np.zeros((size, size), dtype=bool)
     return Sums(count_blocks(members, edges, [template], step, nobody, np.empty(0)), template)
 

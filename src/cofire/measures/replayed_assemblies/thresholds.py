@@ -31,6 +31,10 @@ MOST_OVERLAP = 0.5  # a group with more of its cells in an earlier one is a remn
 # The test in sleep
 WINDOW_SCALES = 1.5  # time scales; a coincidence window that also holds the tails of the peak
 EARLY_SLEEP = 1800.0  # replay fades, so a sleep of over twice this is also tested on this part
+FEWEST_RIPPLES = 0.05  # per second; sleep has 0.2 to 2, so fewer are a sample or a poor channel
+SHORT_MEMORY, MEMORY, LONG_MEMORY = 30.0, 100.0, 300.0  # of the slow fluctuation in errors
+LEAST_TO_COUNT, MOST_TO_COUNT = 1.0, 4.0  # coincidences for each one that the peak's triangle takes
+MOST_DOUBT = 0.5  # of that factor, since those bounds allow no more
 SMALL_SYNCHRONY = 0.05  # added in both sleeps, so that the ratio of two small values stays near 1
 EVENT_VARIANCE = 0.1  # per second, added to chance's, so the slowest pairs do not decide alone
 DIFFUSE_SHARE = 0.1  # of pairs, the clearest in the task, since the rest would dilute a gain
@@ -61,7 +65,14 @@ LEAST_EXCURSION = 1.5  # of the mean rate; an event raises rates by more than a 
 LEAST_EXCURSION_SECONDS = 0.05  # the same in wide windows, in seconds' worth of spikes
 LEAST_REMAINDER = 0.2  # of the gain without any one member, or it is that cell's gain
 LEAST_STABILITY = 0.5  # the typical member must belong more often than not
+LEAST_RECOVERY = 0.5  # and the group must be found again more often than not
+RECOVERY_SHARE = 0.9  # of the units and of the task that each repeated search keeps
+RECOVERED_JACCARD = 0.6  # with the members that are left; three cells of five, or four and a stray
 LEAST_OTHER_UNITS = 2  # the fewest that make a pair to compare with
+
+# The state in which a group fires
+LEAST_STATE_DURATION = 2 * PIECE  # with less of a state, a group is not measured in it
+STATE_SHARE = 0.25  # of its excess per second in the other state, or it hardly fires in this one
 
 # Events
 LEAST_EVENT_MEMBERS = 3  # two would be a mere pair

@@ -1,0 +1,1 @@
+"""One number for the whole population: how strongly sleep repeats the task's pairs."""

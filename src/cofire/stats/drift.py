@@ -1,0 +1,130 @@
+"""Errors that allow for slow fluctuation, whose size and speed the data only partly tell.
+
+Values in time are taken as independent noise plus a process that forgets exponentially. Each
+strength and memory of that process gives a t distribution, and these are averaged by how well each
+explains the residuals (their restricted likelihood). Steady data thus keep nearly all their power,
+and wandering ones get the wide errors that they need.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from cofire.runtime.arrays import FloatArray
+
+# The slow variance over the independent one of a typical value, from none to nearly all.
+_RATIOS = np.array([0.0, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0])
+_STEADY_PRIOR = 0.3  # the weight of no slow part; the others share the rest
+_TINY = 1e-300
+
+
+class Timeline:
+    """Values at these `times`, whose independent variances are as one over `precisions`.
+
+    Arrays with a leading axis of models have one entry for each memory and ratio.
+    """
+
+    def __init__(self, times: FloatArray, precisions: FloatArray, memories: Sequence[float]):
+        self.shares = precisions / precisions.sum()
+        self._roots = np.sqrt(precisions / precisions.mean())
+        lags = np.abs(times[:, None] - times)
+        kernels = np.exp(-lags / np.array(memories)[:, None, None])
+        values, self._vectors = np.linalg.eigh(kernels * np.outer(self._roots, self._roots))
+        self.variances = (1 + _RATIOS[:, None] * values.clip(0)[:, None]).reshape(-1, len(times))
+        prior = np.where(_RATIOS > 0, (1 - _STEADY_PRIOR) / (len(_RATIOS) - 1), _STEADY_PRIOR)
+        self.log_prior = np.tile(np.log(prior), len(memories))
+
+    def rotated(self, columns: FloatArray) -> FloatArray:
+        """By model, the columns in the coordinates in which values are independent."""
+        turned = self._vectors.swapaxes(1, 2) @ (self._roots[:, None] * columns)
+        return np.repeat(turned, len(_RATIOS), axis=0)
+
+    def fit(self, values: FloatArray, design: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """By model: the residual sum of squares, and the log determinants of the likelihood."""
+        white = self.rotated(np.column_stack([design, values])) / np.sqrt(self.variances)[..., None]
+        diagonal = np.abs(np.diagonal(np.linalg.qr(white, mode="r"), axis1=1, axis2=2)) + 1e-150
+        determinants = np.log(self.variances).sum(1) + 2 * np.log(diagonal[:, :-1]).sum(1)
+        return diagonal[:, -1] ** 2, determinants
+
+    @cached_property
+    def mean_variance(self) -> FloatArray:
+        """By model, the variance of the precision-weighted mean, over the independent variance."""
+        loadings = self.rotated((self.shares / self._roots**2)[:, None])[..., 0]
+        return (loadings**2 * self.variances).sum(1)
+
+
+@dataclass(frozen=True)
+class SlowEstimate:
+    """A value whose error is a mixture of t distributions, with an entry for each model."""
+
+    value: float
+    errors: FloatArray
+    freedom: FloatArray
+    weights: FloatArray
+
+    def tail(self, distance: float) -> float:
+        return float(self.weights @ special.stdtr(self.freedom, -distance / (self.errors + _TINY)))
+
+    @property
+    def p_value(self) -> float:
+        """Two-sided, and 1 for a value that is not above zero, since only a rise is claimed."""
+        return min(2 * self.tail(self.value), 1.0) if self.value > 0 else 1.0
+
+    @property
+    def error(self) -> float:
+        return float(self.weights @ self.errors)
+
+    @property
+    def t(self) -> float:
+        return self.value / self.error if self.error > 0 else 0.0
+
+    def margin(self, tail: float = 0.025) -> float:
+        from scipy.optimize import brentq
+
+        widest = float((-special.stdtrit(self.freedom, tail) * self.errors).max())
+        if not widest > 0:
+            return 0.0
+        return float(brentq(lambda x: self.tail(x) - tail, 0, 1.01 * widest, xtol=1e-9 * widest))
+
+    @property
+    def interval(self) -> FloatArray:
+        return self.value + np.array([-1, 1]) * self.margin()
+
+
+def slow_estimate(value: float, *series: tuple[Timeline, FloatArray]) -> SlowEstimate:
+    """For a sum or difference of the series' means. They share one law, but not its size."""
+    log_weights = series[0][0].log_prior
+    variances, spread = np.zeros((2, len(log_weights)))
+    for timeline, values in series:
+        freedom = max(len(values) - 1, 1)
+        squares, determinants = timeline.fit(values, np.ones(len(values)))
+        log_weights = log_weights - (determinants + freedom * np.log(squares)) / 2
+        variance = squares / freedom * timeline.mean_variance
+        variances, spread = variances + variance, spread + variance**2 / freedom
+    welch = np.maximum(np.square(variances) / (spread + _TINY), 1)
+    return SlowEstimate(float(value), np.sqrt(variances), welch, special.softmax(log_weights))
+
+
+def drift_p_value(
+    timeline: Timeline, values: FloatArray, tested: FloatArray, known: FloatArray, least: float = 0
+) -> float:
+    """The F test of the columns `tested` beside those `known`, with a variance of at `least`."""
+    design = np.column_stack([known, tested])
+    n_known, n_all = np.linalg.matrix_rank(known), np.linalg.matrix_rank(design)
+    if n_all == n_known or len(values) - n_all < 2:
+        return 1.0
+    squares, determinants = timeline.fit(values, _independent(design))
+    explained = timeline.fit(values, _independent(known))[0] - squares
+    freedom, n_tested = len(values) - n_all, n_all - n_known
+    variance = np.maximum(squares / freedom, least)
+    fit = determinants + freedom * np.log(variance) + squares / variance
+    tails = special.fdtrc(n_tested, freedom, np.maximum(explained, 0) / n_tested / variance)
+    return float(special.softmax(timeline.log_prior - fit / 2) @ tails)
+
+
+def _independent(design: FloatArray) -> FloatArray:
+    basis = np.linalg.svd(design, full_matrices=False)[0]
+    return basis[:, : np.linalg.matrix_rank(design)]
