@@ -38,6 +38,7 @@ nav:
       - sorters.md
       - tables.md
       - annotating.md
+      - behaviour.md
       - your-nwb-file.md
       - days.md
       - long-runs.md

@@ -16,6 +16,14 @@ WINDOWS = "exploration_windows"  # rows tagged EARLY and LATE; apart from epochs
 SOURCE_NAME_COLUMN = "source_name"  # in epochs: the label in the source, where the tag differs
 ORIGIN_COLUMN = "origin"  # in each of the above and in epochs: imported, or detected and how
 
+# Tables that cofire derives, and never searches. Their descriptions begin with the mark.
+MOVEMENT, STATE_COLUMN = "movement", "state"  # running or still
+EVENTS, EVENT_COLUMN = "events", "event"  # the times of a source's other events, by name
+DERIVED_MARK = "Derived by cofire."
+IMPORTED_MARK = (
+    "Imported by cofire."  # begins the description of a position, which then comes first
+)
+
 # Columns of the trials table. Choice and light are "left" or "right"; a rule is one of those,
 # "lit arm" or "dark arm".
 RULE_COLUMN, CORRECT_COLUMN, CHOICE_COLUMN, LIGHT_COLUMN = "rule", "correct", "choice", "light"

@@ -70,7 +70,7 @@ def read_named_epochs(
     if is_event_file(table.path):
         intervals, _, labels, rows = _events(table)
     else:
-        columns = Columns(table, _time_base(time_unit, clock_start))
+        columns = Columns(table, time_base(time_unit, clock_start))
         column = columns.label(("period", "label", "stage"), lambda name: epoch_hint(name).role)
         intervals, rows = columns.intervals()[0], np.arange(len(table))
         labels = None if column is None else table.labels(column)
@@ -120,7 +120,7 @@ def read_sleep_stages(
     scoring = _buzcode_states(file) if file.suffix.casefold() == ".mat" else None
     if scoring is None:
         table = _open(file, "sleep stages")
-        scoring = _table_of_stages(table, _time_base(time_unit, clock_start), codes, scoring_epoch)
+        scoring = _table_of_stages(table, time_base(time_unit, clock_start), codes, scoring_epoch)
         _tell(table, notices)
     intervals, stages = scoring
     order = [i for i in np.argsort(intervals[:, 0]) if intervals[i, 1] > intervals[i, 0]]
@@ -145,7 +145,7 @@ def read_ripples(
     if is_event_file(table.path):
         intervals, peaks, _, rows = _events(table)
     else:
-        columns = Columns(table, _time_base(time_unit, clock_start))
+        columns = Columns(table, time_base(time_unit, clock_start))
         (intervals, peaks), rows = ripples_in(columns), np.arange(len(table))
         columns.report()
     for bad, message in (
@@ -174,7 +174,7 @@ def _open(path: Path, what: str) -> Table:
     return one_table(path, what, [is_named, has_pairs])
 
 
-def _time_base(time_unit: str | None, clock_start: str | None) -> TimeBase:
+def time_base(time_unit: str | None, clock_start: str | None) -> TimeBase:
     if time_unit is not None:
         numerals.ticks_per_second(time_unit, 1.0)  # refuses an unknown unit
     return TimeBase(time_unit and numerals.known_time_unit(time_unit), clock_start=clock_start)

@@ -112,13 +112,14 @@ def annotate(
     seed: Seed = 0,
     **options: Any,
 ) -> None:
-    """Import or detect epochs, sleep stages, ripples and down states."""
+    """Import or detect epochs, sleep stages, ripples, down states, trials and position."""
     from cofire.pipeline.recording.annotation import annotate_file
 
     lines = annotate_file(file, overwrite=overwrite, export=export, seed=seed, **options)
     for line in lines:
         terminal.print_text(line)
-    if not export and not (options["sleep"] or options["ripples"] or options["epochs"]):
+    imports = ("sleep", "ripples", "epochs", "trials", "position")
+    if not export and not any(options[key] for key in imports):
         command = shell.join(["cofire", "annotate", file, "--export", "check"])
         echo(f"For figures to check this by, and tables to correct: {command}")
 

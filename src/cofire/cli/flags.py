@@ -50,6 +50,17 @@ ANNOTATION = (
     _flag("epochs", Path, "FILE", "Import epochs from a table."),
     _flag("sleep", Path, "FILE", "Import sleep stages from a table or buzcode states."),
     _flag("ripples", Path, "FILE", "Import ripples from a table or an .evt file."),
+    _flag("trials", Path, "FILE", "Import trials from a table, with all its columns."),
+    _flag(
+        "position",
+        str,
+        "FILE|NAMES",
+        "Import position from a table, DeepLabCut or SLEAP. Or name the series of x and y.",
+    ),
+    _flag("frame_rate", float, "HZ", "The frames per second, if the position counts frames."),
+    _flag("frame_start", float, "SECONDS", "The time of frame 0, with --frame-rate."),
+    _flag("frame_times", Path, "FILE", "The time of each frame, in place of --frame-rate."),
+    _flag("individual", str, "NAME", "The recorded animal, if several are tracked."),
     _flag("time_unit", str, "UNIT", "The unit of times in plain tables: s, ms, min, 30000Hz..."),
     _flag("clock_start", str, "HH:MM:SS", "When the recording began, if tables give times of day."),
     _flag("scoring_epoch", float, "SECONDS", "How long one row of the --sleep table lasts."),
@@ -95,6 +106,7 @@ SELECTION = (
     _flag("ripple_table", str, "NAME", "The table of ripples, if there are several."),
     _STAGE_CODES,
     _flag("position", str, "NAMES", "The series of x and y, if there are several."),
+    _flag("trials", Path, "FILE", "Print the command that imports these trials."),
     _flag("linear_position", str, "NAMES", "The series of the position along the track."),
 )
 ANALYSIS = (

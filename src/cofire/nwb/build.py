@@ -1,16 +1,18 @@
 """Build an NWBFile from a recording."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 import numpy as np
 
-from cofire.nwb.files.objects import regular_rate, storable
+from cofire.nwb.files.objects import Column, Table, regular_rate, storable
 from cofire.nwb.read.position import LINEAR_SERIES
 from cofire.nwb.read.reader import PRESET_KEYWORD
+from cofire.runtime.arrays import FloatArray
+from cofire.spikes.movement import Motion, motion_of
 from cofire.spikes.recording import Recording, ReleasedMark
 from cofire.spikes.timecourse import TimeCourse
 from ndx_cofire import names
@@ -50,7 +52,6 @@ class Measurement:
     """What a source may state about its data and a `Recording` does not carry."""
 
     spike_resolution: float | None = None
-    length_units: Mapping[str, str] = field(default_factory=dict)
 
 
 def recording_to_nwb(recording: Recording, *, metadata: Mapping[str, Any] | None = None) -> Any:
@@ -120,7 +121,7 @@ def build_file(recording: Recording, metadata: Mapping[str, Any], measured: Meas
     nwbfile = NWBFile(**defaults | facts)
     nwbfile.units = _units(recording, measured.spike_resolution)
     _add_annotations(nwbfile, recording)
-    _add_positions(nwbfile, recording, measured.length_units)
+    _add_positions(nwbfile, recording)
     return nwbfile
 
 
@@ -189,17 +190,72 @@ def _add_annotations(nwbfile: Any, recording: Recording) -> None:
     if ripples := recording.ripples:
         bounds = np.column_stack([ripples.starts, ripples.stops])
         annotations.add_ripples(nwbfile, bounds, ripples.peaks, origin("ripples"))
-    if (trials := recording.trials) is not None and len(trials):
-        times = ["start_time", "stop_time"]
-        nwbfile.trials = annotations.interval_table(
-            "trials",
-            "The trials of the task.",
-            trials[times],
-            _columns(trials.drop(columns=times), "trial"),
-        )
+    if trials := trials_table(recording.trials):
+        nwbfile.trials = _time_intervals(trials)
+    motion = motion_of(recording.position or recording.linear_position)
+    for table in filter(None, (movement_table(motion), events_table(recording.events))):
+        nwbfile.add_time_intervals(_time_intervals(table))
 
 
-def _add_positions(nwbfile: Any, recording: Recording, units: Mapping[str, str]) -> None:
+def trials_table(trials: "pd.DataFrame | None", origin: str = "") -> Table | None:
+    if trials is None:
+        return None
+    times = ["start_time", "stop_time"]
+    description = "The trials of the task." + f" Origin: {origin}" * bool(origin)
+    columns = _columns(trials.drop(columns=times), "trial")
+    return _table("trials", description, trials[times].to_numpy(dtype=np.float64), columns)
+
+
+def movement_table(motion: Motion | None) -> Table | None:
+    if motion is None:
+        return None
+    description = (
+        f"{names.DERIVED_MARK} When the animal runs (faster than {motion.running_speed:.4g}) and "
+        f"when it is still (slower than {motion.still_speed:.4g}), in the position's unit per "
+        "second. cofire computes this anew from the position, so edits have no effect."
+    )
+    rows = {state: bouts.to_array() for state, bouts in motion.states.items()}
+    return _labelled(names.MOVEMENT, description, rows, names.STATE_COLUMN, "Running or still.")
+
+
+def events_table(events: Mapping[str, FloatArray]) -> Table | None:
+    description = f"{names.DERIVED_MARK} The onset or the peak of each event in the source."
+    rows = {storable(name): np.column_stack([times, times]) for name, times in events.items()}
+    return _labelled(names.EVENTS, description, rows, names.EVENT_COLUMN, "The kind of event.")
+
+
+def _labelled(
+    name: str, description: str, rows: Mapping[str, FloatArray], column: str, meaning: str
+) -> Table | None:
+    labels = (
+        np.repeat(np.array(list(rows), dtype=object), [len(some) for some in rows.values()])
+        if rows
+        else np.empty(0)
+    )
+    bounds = np.concatenate([np.empty((0, 2)), *rows.values()])
+    return _table(name, description, bounds, {column: (meaning, labels)})
+
+
+def _table(
+    name: str, description: str, bounds: FloatArray, columns: Mapping[str, tuple[str, np.ndarray]]
+) -> Table | None:
+    """A plain table, which can be added to a stored file without the slow import of pynwb."""
+    starts, stops = ("Start, in seconds.", bounds[:, 0]), ("End, in seconds.", bounds[:, 1])
+    order = np.argsort(bounds[:, 0], kind="stable")
+    described = {"start_time": starts, "stop_time": stops, **columns}
+    ordered = {key: Column(meaning, data[order]) for key, (meaning, data) in described.items()}
+    return Table(name, "TimeIntervals", description, len(order), ordered) if len(order) else None
+
+
+def _time_intervals(table: Table) -> Any:
+    from ndx_cofire.annotations import interval_table
+
+    columns = {key: (column.description, column.data) for key, column in table.columns.items()}
+    bounds = np.column_stack([columns.pop(key)[1] for key in ("start_time", "stop_time")])
+    return interval_table(table.name, table.description, bounds, columns)
+
+
+def _add_positions(nwbfile: Any, recording: Recording) -> None:
     from pynwb.behavior import Position
 
     courses = {
@@ -207,7 +263,7 @@ def _add_positions(nwbfile: Any, recording: Recording, units: Mapping[str, str])
         LINEAR_SERIES: ("The animal's position along the track.", recording.linear_position),
     }
     series = [
-        _spatial(name, meaning, course, units.get(name) or "n.a.")
+        _spatial(name, meaning, course, course.unit or "n.a.")
         for name, (meaning, course) in courses.items()
         if course
     ]

@@ -43,7 +43,7 @@ def panels_by_section(
 ) -> dict[str, list[Panel]]:
     """`checks` are the results of scoring sleep and detecting ripples."""
     panels = {name: panels_of(item) for name, item in [("recording", recording), *results.items()]}
-    return panels | {"annotations": check_panels(checks)}
+    return panels | {"annotations": check_panels(checks, recording.movement)}
 
 
 def recording_page(

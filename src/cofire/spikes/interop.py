@@ -66,7 +66,11 @@ def to_block(recording: Any) -> Any:
         segment.epochs.append(epoch("trials", starts, stops, **columns))
     for name in _POSITIONS:
         if course := getattr(recording, name):
-            segment.add(*replace(course, sampling_period=None).to_neo(name))
+            [signal] = replace(course, sampling_period=None).to_neo(name)
+            signal.annotate(length_unit=course.unit)
+            segment.add(signal)
+    for name, times in recording.events.items():
+        segment.events.append(neo.Event(times * pq.s, np.full(len(times), name), name=name))
     block = neo.Block(name=recording.name, description=recording.description)
     block.annotations.update(
         preset=recording.preset,
@@ -116,14 +120,7 @@ def fields_from_block(
         fields["ripples"] = _ripples(_bounds(by_name["ripples"]), peaks)
     if "trials" in by_name:
         fields["trials"] = _trials(_bounds(by_name["trials"]), by_name["trials"].array_annotations)
-    for signal in segments[0].irregularlysampledsignals if len(segments) == 1 else ():
-        if signal.name in _POSITIONS:
-            values = (
-                signal.magnitude[:, :2] if signal.name == "position" else signal.magnitude[:, 0]
-            )
-            fields[signal.name] = TimeCourse(
-                to_seconds(signal.times), np.array(values, dtype=float)
-            )
+    fields |= _positions(segments) | {"events": _events(segments)}
     stated = {key: t.annotations.get("obs_intervals") for key, t in zip(ids, trains, strict=True)}
     if len(sorted_segments) == 1:
         fields["observed"] = {k: Intervals(v) for k, v in stated.items() if v is not None}
@@ -135,6 +132,28 @@ def fields_from_block(
         "preset": block.annotations.get("preset"),
         "warnings": tuple(block.annotations.get("warnings", ())),
     }
+
+
+def _positions(segments: list[Any]) -> dict[str, TimeCourse]:
+    signals = [
+        s for part in segments for s in (*part.irregularlysampledsignals, *part.analogsignals)
+    ]
+    courses = {}
+    for name, columns in zip(_POSITIONS, (slice(2), 0), strict=True):
+        if pieces := [_loaded(signal) for signal in signals if signal.name == name]:
+            times = np.concatenate([to_seconds(piece.times) for piece in pieces])
+            values = np.concatenate([piece.magnitude[:, columns] for piece in pieces])
+            unit = pieces[0].annotations.get("length_unit", pieces[0].dimensionality.string)
+            course = as_position((times, values))
+            courses[name] = replace(course, unit=unit.replace("dimensionless", ""))
+    return courses
+
+
+def _events(segments: list[Any]) -> dict[str, np.ndarray]:
+    pieces: dict[str, list[np.ndarray]] = {}
+    for event in (_loaded(event) for segment in segments for event in segment.events):
+        pieces.setdefault(event.name or "events", []).append(to_seconds(event.times))
+    return {name: np.sort(np.concatenate(times)) for name, times in pieces.items()}
 
 
 def _loaded(item: Any) -> Any:

@@ -19,13 +19,17 @@ _SMOOTHING = 0.25  # seconds, the SD of a Gaussian; it removes jitter and keeps 
 _LONGEST_GAP = 2.0  # seconds of lost frames that are bridged. Longer ones are unknown
 # A step is a jump of the tracker, or the animal being set down elsewhere, if it is this many times
 # as fast as the steps around it, and also longer than this share of the arena and than the jitter.
-_JUMP_RATIO, _JUMP_SHARE, _JUMP_JITTERS, _JUMP_FRAMES = 5.0, 0.01, 8.0, 11
+_JUMP_RATIO, _JUMP_SHARE, _JUMP_JITTERS = 5.0, 0.01, 8.0
+_JUMP_WINDOW = 0.4  # seconds, and at least five frames, of the steps around it
+_LEAP_SHARE = 0.5  # of the arena; such a step is always a jump, as where a circular track wraps
+_LONGEST_REPEAT = 0.25  # seconds for which a tracker may repeat its last frame
 # A brisk pace is the speed below which this share of the distance is covered. Head movements make
 # up most of the distance, so the median would be too slow. On a maze, a rat's is about 30 cm/s.
 _BRISK_QUANTILE = 0.85
 _STILL_SHARE, _RUNNING_SHARE = 0.15, 0.3  # of that pace, and so near the field's 5 and 10 cm/s
 _CARRIED_SHARE = 5.0  # no animal runs five times as fast
 _NOISE_SPEEDS = 5.0  # in SD of what the jitter leaves in the speed; a faster sample is movement
+_FLICKER_PIXELS = 1.5  # a step to a diagonal neighbour is no movement
 _SHORTEST_STILL = 5.0  # seconds; a briefer halt is part of moving about
 _SHORTEST_RUN = 0.5
 _FEWEST_FRAMES = 10
@@ -75,17 +79,22 @@ def _motion(position: TimeCourse) -> Motion | None:
     # The median of a normal's absolute value is 0.6745 SD, and a second difference has 6 variances.
     jitter = float(np.median(np.abs(np.diff(points, 2, axis=0)))) / 0.6745 / np.sqrt(6)
     steps = np.diff(points, axis=0)
-    steps[_jumps(times, points, jitter)] = steps[ends] = 0
+    # Whole pixels hide the jitter, and leave a flicker between neighbours in its place.
+    pixel = np.min(np.abs(steps), where=steps != 0, initial=np.inf) * (steps == 0).any()
+    steps[_jumps(times, points, max(jitter, pixel / np.sqrt(12)), frame)] = steps[ends] = 0
     path = np.vstack([0 * points[:1], np.cumsum(steps, axis=0)])
 
     grid = _grid(tracked)
+    if not len(grid):
+        return None
     velocity = [
         gaussian_filter1d(_means(grid, times, axis), _SMOOTHING / STEP, order=1, mode="nearest")
         for axis in path.T
     ]
     speed = np.linalg.norm(velocity, axis=0) / STEP
     noise = jitter * np.sqrt(max(frame, 1 / _FASTEST_FRAMES) / (4 * np.sqrt(np.pi) * _SMOOTHING**3))
-    floor = _NOISE_SPEEDS * noise
+    flicker = _FLICKER_PIXELS * pixel / (np.sqrt(2 * np.pi) * _SMOOTHING)
+    floor = max(_NOISE_SPEEDS * noise, flicker)
     pace = _brisk_pace(speed[speed > floor])
     still_speed = max(_STILL_SHARE * pace, floor)
     running_speed = max(_RUNNING_SHARE * pace, 1.5 * floor)
@@ -109,21 +118,25 @@ def _frames(position: TimeCourse) -> tuple[FloatArray, FloatArray]:
     values = position.values.reshape(len(position), -1) if len(position) else np.empty((0, 1))
     kept = np.flatnonzero(np.isfinite(values).all(axis=1) & np.isfinite(position.times))[::every]
     kept = kept[np.diff(position.times[kept], prepend=-np.inf) > 0]
-    return position.times[kept], values[kept].astype(np.float64)
+    times, points = position.times[kept], values[kept].astype(np.float64, copy=False)
+    changes = np.flatnonzero(np.diff(points, axis=0).any(axis=1))
+    if len(changes) < _FEWEST_FRAMES:
+        return times, points
+    # Frames that a slow tracker repeats would make each of its steps look like a jump.
+    most = _LONGEST_REPEAT / np.median(np.diff(times[:10_000]))
+    every = max(int(min(np.percentile(np.diff(changes), 25), most)), 1)
+    return times[::every], points[::every]
 
 
-def _jumps(times: FloatArray, points: FloatArray, jitter: float) -> BoolArray:
+def _jumps(times: FloatArray, points: FloatArray, jitter: float, frame: float) -> BoolArray:
     from scipy.ndimage import median_filter
 
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     speeds = lengths / np.diff(times)
     arena = np.linalg.norm(np.subtract(*np.percentile(points[::10], [99.5, 0.5], axis=0)))
-    # A tracker that repeats its frames has a median step of zero, which the wider steps do not.
-    ahead = np.minimum(np.arange(len(lengths)) + 3, len(lengths))
-    wider = np.linalg.norm(points[ahead] - points[:-1], axis=1) / (times[ahead] - times[:-1])
-    around = median_filter(wider, _JUMP_FRAMES, mode="mirror")
+    around = median_filter(speeds, max(round(_JUMP_WINDOW / frame), 5) | 1, mode="mirror")
     least = max(_JUMP_SHARE * arena, _JUMP_JITTERS * jitter)
-    return (speeds > _JUMP_RATIO * around) & (lengths > least)
+    return ((speeds > _JUMP_RATIO * around) | (lengths > _LEAP_SHARE * arena)) & (lengths > least)
 
 
 def _grid(tracked: Intervals) -> FloatArray:

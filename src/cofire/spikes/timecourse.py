@@ -12,12 +12,14 @@ from cofire.runtime.arrays import FloatArray
 class TimeCourse:
     """`values` at `times` in seconds, with time on the first axis and channels on the others.
 
-    `sampling_period` is the step between samples where they are regular but for gaps.
+    `sampling_period` is the step between samples where they are regular but for gaps. `unit` is
+    that of a position, where its source states one.
     """
 
     times: FloatArray
     values: FloatArray
     sampling_period: float | None = None
+    unit: str = ""
 
     def __len__(self) -> int:
         return len(self.times)

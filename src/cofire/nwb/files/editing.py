@@ -95,7 +95,7 @@ def add_intervals(
     `also` makes further changes in the same step.
     """
     target = Path(path)
-    plain_tables = [_plain_table(table) for table in tables]
+    plain_tables = [table if isinstance(table, Table) else _plain_table(table) for table in tables]
     require_free_intervals(path, [table.name for table in tables], overwrite=overwrite)
     with atomic_path(target, overwrite=True) as temporary:
         require_free_intervals(target, [table.name for table in tables], overwrite=overwrite)

@@ -83,15 +83,40 @@ class Series:
         _label(group, NAMESPACE, "CofireSeries", description=self.description, comments="")
         data = _dataset(group, "data", np.asarray(self.course.values))
         data.attrs.update(unit=self.unit or "dimensionless", conversion=1.0, resolution=-1.0)
-        times = np.asarray(self.course.times, dtype=np.float64)
-        if rate := regular_rate(times, self.course.sampling_period):
-            group.create_dataset("starting_time", data=times[0]).attrs.update(
-                rate=rate, unit="seconds"
-            )
-            if (rounding := times - _regular_times(times, rate)).any():
-                _dataset(group, "time_rounding", rounding)
-        else:
-            _dataset(group, "timestamps", times).attrs.update(interval=np.int32(1), unit="seconds")
+        _write_times(group, self.course, exact=True)
+
+
+@dataclass
+class Position:
+    """A SpatialSeries in a container, which is made unless it is there."""
+
+    container: str
+    name: str
+    description: str
+    course: TimeCourse
+
+    def write(self, module: h5py.Group) -> None:
+        if self.container not in module:
+            _label(module.create_group(self.container), "core", "Position")
+        module[self.container].pop(self.name, None)
+        group = module[self.container].create_group(self.name)
+        _label(group, "core", "SpatialSeries", description=self.description, comments="")
+        data = _dataset(group, "data", self.course.values)
+        data.attrs.update(
+            unit=storable(self.course.unit or "n.a."), conversion=1.0, resolution=-1.0
+        )
+        group.create_dataset("reference_frame", data="That of the source.", dtype=_TEXT)
+        _write_times(group, self.course, exact=False)
+
+
+def _write_times(group: h5py.Group, course: TimeCourse, exact: bool) -> None:
+    times = np.asarray(course.times, dtype=np.float64)
+    if rate := regular_rate(times, course.sampling_period):
+        group.create_dataset("starting_time", data=times[0]).attrs.update(rate=rate, unit="seconds")
+        if exact and (rounding := times - _regular_times(times, rate)).any():
+            _dataset(group, "time_rounding", rounding)
+    else:
+        _dataset(group, "timestamps", times).attrs.update(interval=np.int32(1), unit="seconds")
 
 
 @dataclass(frozen=True)

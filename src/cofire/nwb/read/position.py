@@ -35,11 +35,12 @@ _MARKER = re.compile(
 _LONGEST_SEAM = 1.0  # seconds by which the series of successive epochs may overlap
 _LEAST_AGREEMENT = 0.9  # the correlation of two series that follow the same animal
 _MOST_COORDINATES = 3
+_KEYPOINT = "PoseEstimationSeries"  # of ndx-pose
 
 
 @dataclass(frozen=True, eq=False)
 class _Track:
-    """One series, or one of x with one of y."""
+    """One series, one of x with one of y, or the keypoints of a pose."""
 
     nodes: tuple[Node, ...]
     course: TimeCourse
@@ -55,6 +56,8 @@ class _Track:
 
     @property
     def marker(self) -> str:
+        if self.nodes[0].type == _KEYPOINT:
+            return ""
         return " ".join(match[0] for match in _MARKER.findall(_spoken(self.nodes[0].name)))
 
     @cached_property
@@ -105,9 +108,11 @@ def read_position(
     groups = _along_track(series, notes) if linear else _in_plane(series)
     usual_name = LINEAR_SERIES if linear else names.POSITION_SERIES
     tiers = (
+        [(node,) for node in series if is_imported(node) and node.name == usual_name],
         [group for group in groups if group[0].name == usual_name],
         [group for group in groups if not group[0].path.startswith("acquisition/")],
         groups,
+        [] if linear else _poses(series),
     )
     for tier in tiers:
         if tracks := _tracks(tier, linear, notes):
@@ -120,6 +125,61 @@ def read_position(
                 )
             return course, ", ".join(paths)
     return None, ""
+
+
+def is_imported(node: Node) -> bool:
+    is_named = node.name in (names.POSITION_SERIES, LINEAR_SERIES)
+    return is_named and text(node.attribute("description", "")).startswith(names.IMPORTED_MARK)
+
+
+def series_name(course: TimeCourse) -> str:
+    """The name of a position in a file, which is also its field in a `Recording`."""
+    return LINEAR_SERIES if course.values.ndim == 1 else names.POSITION_SERIES
+
+
+def _poses(series: Sequence[Node]) -> list[tuple[Node, ...]]:
+    """The keypoints of each PoseEstimation."""
+    poses: dict[str, list[Node]] = {}
+    for node in series:
+        if node.type == _KEYPOINT and _width(node) > 1:
+            poses.setdefault(node.path.rpartition("/")[0], []).append(node)
+    return [tuple(keypoints) for keypoints in poses.values()]
+
+
+def _pose_track(keypoints: Sequence[Node], notes: list[str]) -> _Track | None:
+    from cofire_converters.annotations.keypoints import body_centre
+
+    place = keypoints[0].path.rpartition("/")[0]
+    courses = {node: course for node in keypoints if (course := _course(node, False, notes))}
+    if not courses:
+        return None
+    first = next(iter(courses.values()))
+    if not all(np.array_equal(course.times, first.times) for course in courses.values()):
+        notes.append(f"Ignored {place}: its keypoints differ in their times. Name one of them.")
+        return None
+    nodes = list(courses)
+    points = np.stack([course.values for course in courses.values()], axis=1)
+    likelihoods = np.column_stack([_confidence(node, len(first)) for node in nodes])
+    centre, used, sentence = body_centre([node.name for node in nodes], points, likelihoods)
+    if np.isnan(centre).all():
+        notes.append(f"Ignored {place}: the animal is tracked in none of its samples.")
+        return None
+    course = replace(first, values=centre)
+    return _Track(tuple(nodes[at] for at in used), course, (f"{place}: {sentence}",))
+
+
+def _confidence(node: Node, n_timed: int) -> FloatArray:
+    """In the order of the keypoint's course, and NaN if it is not stated."""
+    stated = np.empty(0) if node.dataset("confidence") is None else node.numbers("confidence")
+    clock = series_times(node)
+    if clock is None or stated.shape != clock[0].shape:
+        return np.full(n_timed, np.nan)
+    return stated[_in_order(clock[0])]
+
+
+def _in_order(times: FloatArray) -> np.ndarray:
+    order = np.flatnonzero(np.isfinite(times))
+    return order[np.argsort(times[order], kind="stable")]
 
 
 def _spoken(name: str) -> str:
@@ -228,6 +288,8 @@ def _named(series: Sequence[Node], name: str, flag: str, linear: bool) -> list[t
     single = [node for node in chosen if _width(node) == 1]
     if linear and single:
         return [(node,) for node in single]
+    if not linear and (poses := _poses(chosen)):
+        return poses
     if not linear and (groups := _planar(chosen) or [tuple(single)] * (len(single) == 2)):
         return groups
     wanted = "one column" if linear else "x and y, in one series or in two"
@@ -238,6 +300,9 @@ def _named(series: Sequence[Node], name: str, flag: str, linear: bool) -> list[t
 def _tracks(groups: Sequence[tuple[Node, ...]], linear: bool, notes: list[str]) -> list[_Track]:
     tracks = []
     for group in groups:
+        if group[0].type == _KEYPOINT and not linear:
+            tracks += filter(None, [_pose_track(group, notes)])
+            continue
         remarks: list[str] = []
         courses = [course for node in group if (course := _course(node, linear, remarks))]
         if len(courses) == len(group) == 2:
@@ -276,7 +341,7 @@ def _course(node: Node, linear: bool, notes: list[str]) -> TimeCourse | None:
     if len(values) != len(times):
         notes.append(f"Ignored {node.path}: it has {len(values)} samples but {len(times)} times.")
         return None
-    if (lost := _lost(values)).any():
+    if (lost := lost_frames(values)).any():
         notes.append(f"{lost.sum()} samples of {node.path} are -1, and are taken as not tracked.")
         values[lost] = np.nan
     scale = float(node.dataset_attribute("data", "conversion", 1.0))
@@ -285,16 +350,15 @@ def _course(node: Node, linear: bool, notes: list[str]) -> TimeCourse | None:
         values = values * scale + offset
     else:
         notes.append(f"{node.path} has no valid conversion, so its values are used as stored.")
-    order = np.flatnonzero(np.isfinite(times))
-    order = order[np.argsort(times[order], kind="stable")]
-    return TimeCourse(times[order], values[order, 0] if linear else values[order], period)
+    order = _in_order(times)
+    unit = text(node.dataset_attribute("data", "unit", ""))
+    return TimeCourse(times[order], values[order, 0] if linear else values[order], period, unit)
 
 
-def _lost(values: FloatArray) -> BoolArray:
+def lost_frames(values: FloatArray) -> BoolArray:
     """Trackers write -1 for a lost frame. That is a place only if the animal is seen around it."""
     marked = np.asarray((values == -1).all(axis=1))
-    seen = values[~marked & np.isfinite(values).all(axis=1)]
-    if not marked.any() or (seen >= 0).all():
+    if not marked.any() or (values[~marked & np.isfinite(values).all(axis=1)] >= 0).all():
         return marked
     edges = np.flatnonzero(marked[1:] != marked[:-1])
     steps = np.nan_to_num(np.linalg.norm(np.diff(values, axis=0), axis=1))
@@ -337,4 +401,4 @@ def _joined(
         times.append(course.times[fresh])
         values.append(course.values[fresh])
         end = max(end, tracked[-1])
-    return TimeCourse(np.concatenate(times), np.concatenate(values)), paths
+    return TimeCourse(np.concatenate(times), np.concatenate(values), unit=kept[0].unit), paths

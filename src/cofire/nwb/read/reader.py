@@ -22,6 +22,7 @@ from cofire.nwb.files.sources import (
 from cofire.nwb.read.clock import course_in_seconds, in_seconds
 from cofire.nwb.read.codes import StageCodes, codes_text
 from cofire.nwb.read.epochs import with_epochs
+from cofire.nwb.read.events import read_events
 from cofire.nwb.read.position import read_position
 from cofire.nwb.read.sleep import find_ripples, find_sleep_stages
 from cofire.nwb.read.timed import intervals_of, timed_nodes
@@ -99,8 +100,8 @@ def read_nwb(
     Returns
     -------
     Recording
-        The spikes, and whichever epochs, sleep stages, ripples, trials and position were found.
-        Times are in seconds.
+        The spikes, and whichever epochs, sleep stages, ripples, trials, position and other events
+        were found. Times are in seconds.
 
     Examples
     --------
@@ -170,6 +171,7 @@ def _read(
         trials=trials,
         position=courses["position"],
         linear_position=courses["linear_position"],
+        events=read_events(timed, nodes, notes),
         observed=chosen.observed,
         unit_info=chosen.info,
         preset=_preset(root),

@@ -31,7 +31,7 @@ _STAGE_TABLE = re.compile(r"sleep|state|stage|hypnogram|scor|vigilance|epoch", r
 _RIPPLE_NAME = re.compile(r"ripple|sharpwave|^(swr|spwr)|(swr|spwr)s?$|^rips?\d*$")
 _NOT_RIPPLES = re.compile(r"stim|opto|laser|pulse|trigger|reject|fals|^non?ripple")
 _STAGE_COLUMN = re.compile(r"state|stage|sleep|scor|hypno|vigil", re.IGNORECASE)
-_PEAK_COLUMNS = (names.PEAK_COLUMN, "peak_times", "peak", "peaks", "peak_timestamp")
+PEAK_COLUMNS = (names.PEAK_COLUMN, "peak_times", "peak", "peaks", "peak_timestamp")
 _EXAMPLE_CODES = "1=wake,3=nrem,5=rem"
 UNUSED_CODES = "--stage-codes is not used, as no scoring of sleep in the file has those codes."
 
@@ -220,7 +220,7 @@ def find_ripples(
     path, _, condition = name.partition(":")
     table = require_table(path, tables, "--ripple-table")
     bounds = bounds_of(table)
-    column = next((c for c in _PEAK_COLUMNS if c in table.columns and not table.is_ragged(c)), None)
+    column = next((c for c in PEAK_COLUMNS if c in table.columns and not table.is_ragged(c)), None)
     peaks = table.numbers(column) if column else np.full(len(bounds), np.nan)
     if condition:
         rows = matching_rows(table, condition, "--ripple-table")
@@ -239,17 +239,17 @@ def find_ripples(
     return Ripples(starts[order], peaks[order], stops[order]), provenance(table, place)
 
 
-def _is_ripple(label: str) -> bool:
+def is_ripple(label: str) -> bool:
     name = "".join(words(label))
     return bool(_RIPPLE_NAME.search(name) and not _NOT_RIPPLES.search(name))
 
 
 def _with_marks_paired(table: Node) -> Node:
     """A table that gives the start and the stop of a ripple a row each, with one row for both."""
-    if series_of(table) or not (_is_ripple(table.name) or "event" in table.path.lower()):
+    if series_of(table) or not (is_ripple(table.name) or "event" in table.path.lower()):
         return table
     for column, labels in text_labels(table).items():
-        marks = labels if _is_ripple(table.name) else filter(_is_ripple, labels)
+        marks = labels if is_ripple(table.name) else filter(is_ripple, labels)
         if not table.is_ragged(column) and has_marks(marks):
             return MarkedTable(table, column)
     return table
@@ -260,7 +260,7 @@ def _ripple_places(tables: Sequence[Node]) -> list[str]:
         return [
             f"{table.path}:{column}={label}"
             for column, labels in text_labels(table).items()
-            for label in filter(_is_ripple, labels)
+            for label in filter(is_ripple, labels)
         ]
 
     def within(table: Node) -> list[str]:
@@ -272,7 +272,7 @@ def _ripple_places(tables: Sequence[Node]) -> list[str]:
         by_channel = [f"{table.path}:{LABEL}={kind}" for kind in kinds if kind.isdigit()]
         return by_label(table) or by_channel or [table.path]
 
-    named = [place for table in tables if _is_ripple(table.name) for place in within(table)]
+    named = [place for table in tables if is_ripple(table.name) for place in within(table)]
     events = [table for table in tables if "event" in table.path.lower() or series_of(table)]
     return named or [place for table in events for place in by_label(table)]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cofire.nwb.files.nodes import Node, series_times
+from cofire.nwb.files.nodes import Node, series_times, text
 from cofire.nwb.read.derived import SeriesTable, holds_labels
 from cofire.runtime.arrays import BoolArray, FloatArray
 from cofire.spikes.intervals import Intervals
@@ -25,6 +25,8 @@ def timed_nodes(nodes: Sequence[Node], scoring: str | None = None) -> list[Node]
     """
     timed: list[Node] = []
     for node in nodes:
+        if is_derived(node):
+            continue
         if (
             {"start_time", "stop_time"} <= set(node.columns)
             or "timestamp" in node.columns
@@ -34,6 +36,12 @@ def timed_nodes(nodes: Sequence[Node], scoring: str | None = None) -> list[Node]
         elif holds_labels(node) or _may_hold_stages(node, scoring):
             timed.append(SeriesTable(node))
     return timed
+
+
+def is_derived(node: Node) -> bool:
+    """Whether this is cofire's table of movement, or its copy of a source's events."""
+    is_named = node.name in (names.MOVEMENT, names.EVENTS)
+    return is_named and text(node.attribute("description", "")).startswith(names.DERIVED_MARK)
 
 
 def _may_hold_stages(node: Node, scoring: str | None) -> bool:

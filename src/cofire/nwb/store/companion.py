@@ -38,7 +38,7 @@ def build_companion(source: Source, recording: Recording) -> Any:
         with open_root(source) as root:
             metadata = _session_facts(root)
             table = root.group(identity["units_table"]) if "units_table" in identity else None
-            measured = _measurement(root, table, recording)
+            measured = _measurement(table)
             ids = () if table is None else distinct_ids(table)
         if len(ids) > len(recording.spikes):
             whole = read_nwb(source, units=ids, units_table=identity["units_table"])
@@ -52,15 +52,9 @@ def build_companion(source: Source, recording: Recording) -> Any:
     return build_file(recording, metadata, measured)
 
 
-def _measurement(root: Node, table: Node | None, recording: Recording) -> Measurement:
+def _measurement(table: Node | None) -> Measurement:
     resolution = table.dataset_attribute("spike_times", "resolution") if table else None
-    units = {
-        name: text(series.dataset_attribute("data", "unit", ""))
-        for name in ("position", "linear_position")
-        if name in recording.origins
-        and (series := root.group(recording.origins[name].split(", ")[0]))
-    }
-    return Measurement(None if resolution is None else float(resolution), units)
+    return Measurement(None if resolution is None else float(resolution))
 
 
 def _session_facts(root: Node) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from cofire.nwb.files.writer import PathLike, atomic_path, dump_nwb
 from cofire.nwb.read.reader import CHOICES, read_nwb
 from cofire.nwb.read.trains import read_trains
 from cofire.nwb.read.units import distinct_ids, find_units_table
+from cofire.nwb.store.behaviour import update_behaviour
 from cofire.nwb.store.companion import build_companion, source_identifier
 from cofire.nwb.store.destination import Destination, find_companion, joins_runs, plan_write
 from cofire.nwb.store.encode import UnitRows
@@ -168,6 +169,8 @@ def _write(
             name: run_modules(*run, name, rows, images.get(name, ())) for name, run in runs.items()
         }
         with working_copy(path, temporary) if joins else writing_hdf5(temporary, "r+") as file:
+            if joins:
+                update_behaviour(file, recording, destination.companion)
             removed = remove_former_tasks(file, {name: run[0] for name, run in runs.items()})
             for name, of_run in modules.items():
                 insert_run(file, name, of_run)
@@ -209,7 +212,9 @@ def _rescue(runs: Runs, source: Source) -> str:
             folder = Path(tempfile.mkdtemp(prefix="cofire-rescued-", dir=parent)).absolute()
             rescue = Destination(folder / "results.nwb", companion=True)
             # What a companion takes from its source may be the very thing that cannot be written.
-            bare = _changed(runs, unit_info=None, position=None, linear_position=None, trials=None)
+            bare = _changed(
+                runs, unit_info=None, position=None, linear_position=None, trials=None, events={}
+            )
             for kept, origin in ((runs, source), (bare, None)):
                 with suppress(Exception):
                     _write(kept, origin, rescue, overwrite=False, images={})
@@ -279,6 +284,8 @@ def read_analysed(path: Source, name: str | None = None) -> tuple[Recording, Res
         chosen = used["source"] if _is_source(root, used["source"]) else {}
     kept = {key: chosen.get(key) for key in ("units_table", "position", "linear_position")}
     recording = read_nwb(path, units=used.pop("unit_ids"), **kept)
+    if "units" in used["origins"]:  # read from a file, which may have been given more since
+        used |= dict.fromkeys({"trials", "position", "linear_position"} - used["origins"].keys())
     silences = Intervals(results.recording.get("unrecorded", ()))
     return leaving_out(replace(recording, day=Day(), **used), silences), results
 

@@ -1,13 +1,12 @@
 """The key of a cohort's recording, found without analysing it, to tell what needs redoing."""
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 
 from cofire.pipeline.cohort.contents import contents, signature
 from cofire.pipeline.configuration.config import resolve_config
 from cofire.pipeline.configuration.options import PathLike
-from cofire.pipeline.configuration.request import FILE_OPTIONS, Request
+from cofire.pipeline.configuration.request import Request, file_options
 from cofire.pipeline.resume_key import resume_key
 from cofire.results.export import plain
 
@@ -16,9 +15,8 @@ def fingerprint(source: PathLike, request: Request, output: Path) -> str:
     analyses = request.analyses
     parts = [request.conversion.given, request.annotation.given, request.selection.given]
     for given in parts:
-        for key in given.keys() & FILE_OPTIONS:
-            if not isinstance(given[key], Mapping):
-                given[key] = signature(Path(given[key]))
+        for key in file_options(given):
+            given[key] = signature(Path(given[key]))
     chosen = vars(analyses) | {key: sorted(getattr(analyses, key)) for key in ("only", "skip")}
     del chosen["config"]
     data = plain([*parts, chosen, contents(source, request, output)])

@@ -26,7 +26,7 @@ from cofire.pipeline.configuration.options import (
     PathLike,
     RunOptions,
 )
-from cofire.pipeline.configuration.request import FILE_OPTIONS, Output, Request
+from cofire.pipeline.configuration.request import Output, Request, file_options
 from cofire.pipeline.recording.preparation import require_other_file
 from cofire.pipeline.recording.reporting import write_report
 from cofire.pipeline.recording.run import run_source
@@ -149,8 +149,8 @@ def cohort(
 def _portable(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options in a form that means the same in another process and folder."""
     given = dict(options)
-    for key in FILE_OPTIONS:
-        if isinstance(given.get(key), str | os.PathLike) and os.path.exists(given[key]):
+    for key in file_options(given):
+        if os.path.exists(given[key]):
             given[key] = Path(given[key]).absolute()
     return given
 

@@ -17,11 +17,17 @@ class ConversionOptions(TypedDict, total=False):
 
 
 class AnnotationOptions(TypedDict, total=False):
-    """Where epochs, sleep stages and ripples come from; see `annotate_file`."""
+    """Where epochs, stages, ripples, trials and position come from; see `annotate_file`."""
 
     epochs: PathLike | None
     sleep: PathLike | None
     ripples: PathLike | None
+    trials: PathLike | None
+    position: PathLike | None
+    frame_rate: float | None
+    frame_start: float | None
+    frame_times: PathLike | None
+    individual: str | None
     time_unit: str | None
     clock_start: str | None
     scoring_epoch: float | None
@@ -49,7 +55,8 @@ class SelectionOptions(TypedDict, total=False):
     sleep_table: str | None
     ripple_table: str | None
     stage_codes: str | Mapping[Any, str] | None
-    position: str | None
+    position: PathLike | None
+    trials: PathLike | None  # answered with the command that imports them
     linear_position: str | None
 
 

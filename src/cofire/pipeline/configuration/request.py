@@ -23,7 +23,23 @@ from cofire.spikes.events import EPOCHS
 from cofire_converters.formats.recorders.finding import holds_recording
 from ndx_cofire import names
 
-FILE_OPTIONS = ("metadata", "epochs", "sleep", "ripples", "config")
+FILE_OPTIONS = ("metadata", "epochs", "sleep", "ripples", "trials", "frame_times", "config")
+_FILE_NAME = re.compile(
+    r"\.(csv|tsv|txt|dat|tab|xls[xm]?|np[yz]|mat|h5|hdf5|slp|nwb)$|^[.~]+[/\\]", re.I
+)
+
+
+def is_position_file(position: Any) -> bool:
+    """Whether --position names a file to import, and not series of an NWB file."""
+    if not isinstance(position, str):
+        return isinstance(position, os.PathLike)
+    return os.path.isfile(position) or bool(_FILE_NAME.search(position))
+
+
+def file_options(given: Mapping[str, Any]) -> list[str]:
+    """Those of the options that name a file."""
+    keys = [key for key in FILE_OPTIONS if isinstance(given.get(key), str | os.PathLike)]
+    return keys + ["position"] * is_position_file(given.get("position"))
 
 
 class _Part:
@@ -56,6 +72,12 @@ class Annotation(_Part):
     epochs: PathLike | None = None
     sleep: PathLike | None = None
     ripples: PathLike | None = None
+    trials: PathLike | None = None
+    position: PathLike | None = None
+    frame_rate: float | None = None
+    frame_start: float | None = None
+    frame_times: PathLike | None = None
+    individual: str | None = None
     time_unit: str | None = None
     clock_start: str | None = None
     scoring_epoch: float | None = None
@@ -71,7 +93,15 @@ class Annotation(_Part):
 
     @property
     def imports(self) -> bool:
-        return bool(self.epochs or self.sleep or self.ripples)
+        return bool(self.epochs or self.sleep or self.ripples or self.trials or self.position_file)
+
+    @property
+    def position_file(self) -> Path | None:
+        return Path(self.position or "") if is_position_file(self.position) else None
+
+    @property
+    def position_series(self) -> str | None:
+        return None if self.position is None or self.position_file else str(self.position)
 
 
 @dataclass(frozen=True)
@@ -164,10 +194,11 @@ class Request:
         # The codes are those of the imported table if there is one, and else those of the NWB file.
         no_codes = given | {"stage_codes": None}
         lfp = given.get("lfp")
+        imported = {"position": None} if is_position_file(given.get("position")) else {}
         return cls(
             Conversion.of(given | {"lfp": lfp if _names_a_recording(lfp) else None}),
             Annotation.of(given if "sleep" in given else no_codes),
-            Selection.of(no_codes if "sleep" in given else given),
+            Selection.of((no_codes if "sleep" in given else given) | imported),
             analyses,
             output or Output(),
             given,
@@ -179,15 +210,15 @@ class Request:
     @property
     def files(self) -> list[Path]:
         """The files that the options name."""
-        named = (self.typed.get(key) for key in FILE_OPTIONS)
-        return [Path(path) for path in named if isinstance(path, str | os.PathLike)]
+        return [Path(self.typed[key]) for key in file_options(self.typed)]
 
 
 def _check_files(given: Mapping[str, Any]) -> None:
-    for key in FILE_OPTIONS:
-        path = given.get(key)
-        if isinstance(path, str | os.PathLike) and not os.path.exists(path):
-            raise InputError(f"--{key} {path}: no such file. Check the path.")
+    for key in file_options(given):
+        if not os.path.exists(given[key]):
+            raise InputError(
+                f"--{key.replace('_', '-')} {given[key]}: no such file. Check the path."
+            )
 
 
 def _check_selection(given: Mapping[str, Any]) -> None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from cofire.nwb.files.nodes import Node, contents
@@ -12,9 +13,16 @@ from cofire.nwb.read.clock import tables_in_seconds
 from cofire.nwb.read.reader import read_nwb
 from cofire.nwb.read.sleep import find_ripples, find_scorings, find_sleep_stages
 from cofire.nwb.read.sleep_signals import SleepChoices
+from cofire.nwb.store.behaviour import insert_movement, insert_position
 from cofire.nwb.store.checks import insert_checks
 from cofire.pipeline.configuration.options import PathLike
 from cofire.pipeline.configuration.request import Annotation
+from cofire.pipeline.recording.behaviour import (
+    lacks_movement,
+    motion_in_file,
+    movement_line,
+    require_free_position,
+)
 from cofire.pipeline.recording.down_states import cortical_down_states
 from cofire.pipeline.recording.new_annotations import (
     Extras,
@@ -24,10 +32,12 @@ from cofire.pipeline.recording.new_annotations import (
     nwb_tables,
     recording_fields,
     with_day_again,
+    with_down_states,
 )
 from cofire.runtime import shell
 from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.spikes.intervals import Intervals
+from cofire.spikes.movement import motion_of
 from cofire.spikes.recording import Recording, ReleasedMark
 from ndx_cofire import names
 
@@ -56,6 +66,12 @@ def annotate_file(
     epochs: PathLike | None = None,
     sleep: PathLike | None = None,
     ripples: PathLike | None = None,
+    trials: PathLike | None = None,
+    position: PathLike | None = None,
+    frame_rate: float | None = None,
+    frame_start: float | None = None,
+    frame_times: PathLike | None = None,
+    individual: str | None = None,
     time_unit: str | None = None,
     clock_start: str | None = None,
     scoring_epoch: float | None = None,
@@ -70,7 +86,7 @@ def annotate_file(
     export: PathLike | None = None,
     seed: int = 0,
 ) -> list[str]:
-    r"""Add epochs, sleep stages and ripples to an NWB file, as ``cofire annotate`` does.
+    r"""Add epochs, stages, ripples and behaviour to an NWB file, as ``cofire annotate`` does.
 
     The given files are imported. Sleep stages and ripples that are neither given nor in the file
     are detected from its LFP, and cortical down states from its spikes. Everything is written at
@@ -88,6 +104,17 @@ def annotate_file(
     epochs, sleep, ripples : str or path-like, optional
         Tables or ``.evt`` files; for sleep also buzcode's ``SleepState.states.mat``.
         Epochs tagged ``early`` and ``late`` become the windows of exploration.
+    trials : str or path-like, optional
+        A table with a start and a stop. Its other columns are kept.
+    position : str or path-like, optional
+        A table of time, x and y, DeepLabCut's ``.csv`` or a SLEAP file. Or else the names of the
+        file's own series. Running and still time are stored with it.
+    frame_rate, frame_start : float, optional
+        For a position that counts frames, their rate in Hz and the time of frame 0 in seconds.
+    frame_times : str or path-like, optional
+        A table with the time of each frame, in place of `frame_rate`.
+    individual : str, optional
+        The recorded animal, if several are tracked.
     time_unit : str, optional
         The unit of tables whose header states none, or a rate such as ``"30000Hz"``. By default,
         seconds.
@@ -140,7 +167,7 @@ def annotate_as_asked(
     required: bool,
     export: PathLike | None = None,
 ) -> list[str]:
-    from cofire.nwb.files.editing import add_intervals, require_free_intervals
+    from cofire.nwb.files.editing import add_intervals, obstacle_to_editing, require_free_intervals
 
     new = import_files(request)
     _check_request(new, request)
@@ -149,29 +176,48 @@ def annotate_as_asked(
         fit_to_recording(new, recording())
     if asked := [*new.origins, *_detection_flags(request)]:
         require_free_intervals(path, asked, overwrite=overwrite)
+    if new.behaviour.position and not overwrite:
+        require_free_position(path, new.behaviour)
+    if not is_url(path):
+        new.motion = motion_in_file(path, new.behaviour, request.position_series)
+    motion = new.motion[0]
+    adds_movement = bool(motion and not export and (request.position or lacks_movement(path)))
+    adds_movement = adds_movement and not obstacle_to_editing(Path(path))
     obstacles = ["No file was given, and detection is off."]
     if request.detect:
         obstacles = _detect_in_file(new, path, request, recording, overwrite, required)
-    if new.origins or (new.extras.checks and (export or not required)):
-        store_checks = partial(insert_checks, checks=new.extras.checks)
+    if new.origins or adds_movement or (new.extras.checks and (export or not required)):
         replacing = overwrite or bool(new.extras.down_states)
         require_free_intervals(
             path, [*new.origins.keys() - {names.DOWN_STATES}], overwrite=overwrite
         )
-        add_intervals(path, nwb_tables(new), overwrite=replacing, also=store_checks)
+        add_intervals(path, nwb_tables(new), overwrite=replacing, also=partial(_insert_rest, new))
+        if motion and (request.position or (required and adds_movement)):
+            new.lines.append(movement_line(path, motion))
     elif required and not export:
         raise InputError(
             f"{path}: there is nothing to add. {' '.join(obstacles)} "
-            "Files are imported with --epochs, --sleep and --ripples."
+            "Files are imported with --epochs, --sleep, --ripples, --trials and --position."
         )
-    if export:
-        from cofire.pipeline.recording.annotation_export import export_annotations, import_command
+    return new.lines + (_export(path, export, overwrite) if export else [])
 
-        written = export_annotations(path, export, overwrite=overwrite)
-        new.lines += [f"Wrote {file}" for file in written]
-        if command := import_command(path, written):
-            new.lines.append(f"To import the tables once they are corrected: {command}")
-    return new.lines
+
+def _insert_rest(new: NewAnnotations, file: Any) -> None:
+    insert_checks(file, new.extras.checks)
+    if position := new.behaviour.position:
+        insert_position(file, position, new.behaviour.position_origin)
+    if new.motion[1]:
+        insert_movement(file, new.motion[0])
+
+
+def _export(path: PathLike, folder: PathLike, overwrite: bool) -> list[str]:
+    from cofire.pipeline.recording.annotation_export import export_annotations, import_command
+
+    written = export_annotations(path, folder, overwrite=overwrite)
+    lines = [f"Wrote {file}" for file in written]
+    if command := import_command(path, written):
+        lines.append(f"To import the tables once they are corrected: {command}")
+    return lines
 
 
 def _detect_in_file(
@@ -211,6 +257,9 @@ def annotated(
     _check_request(new, request)
     new.extras = extras or new.extras
     fit_to_recording(new, recording)
+    if request.position is not None:
+        place = new.behaviour.position_origin or recording.origins.get("position", "")
+        new.motion = motion_of(new.behaviour.position or recording.position), place
     if request.detect:
         with open_root(source) as root:
             nodes = contents(root)
@@ -219,10 +268,10 @@ def annotated(
             stages = recording.sleep_stages
             _detect(new, source, root, nodes, stages, present, request, lambda: recording)
     new.origins.pop(names.DOWN_STATES, None)
-    changes = recording_fields(new)
+    changes = recording_fields(new) | {"events": with_down_states(recording.events, new.extras)}
     origins = {"windows" if kind == names.WINDOWS else kind: at for kind, at in new.origins.items()}
     recording = replace(recording, **changes, origins={**recording.origins, **origins})
-    if new.epochs or new.stages or new.ripples:
+    if new.epochs or new.stages or new.ripples or new.behaviour.origins:
         recording = with_day_again(recording, source, new, given or {})
     return recording, new.lines
 
@@ -317,6 +366,8 @@ def _detector(
     from cofire.pipeline.recording.detection import Detector
 
     detector = Detector(root, nodes, request.lfp, new.lines, new.extras.checks)
+    if request.position is not None and (motion := new.motion[0]):
+        detector.use_speed(motion.speed, new.motion[1])
     for use in ("sleep", "theta", "ripple"):
         if (channel := getattr(request, f"{use}_channel")) is not None:
             detector.lfp.require_channel(channel, f"--{use}-channel")

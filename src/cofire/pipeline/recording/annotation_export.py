@@ -56,7 +56,7 @@ def export_annotations(path: PathLike, output: PathLike, *, overwrite: bool = Fa
     from cofire.report.sections.annotations import check_panels
     from cofire.report.tables import as_csv
 
-    stages, ripples = _annotations(path)
+    stages, ripples, movement = _annotations(path)
     checks = current_checks(path, stages, ripples)
     tables = {}
     if stages:
@@ -65,7 +65,9 @@ def export_annotations(path: PathLike, output: PathLike, *, overwrite: bool = Fa
         times = {"start_time": ripples.starts, "peak_time": ripples.peaks}
         tables[names.RIPPLES] = pd.DataFrame(times | {"stop_time": ripples.stops})
     files = {f"{kind}.csv": as_csv(table).encode() for kind, table in tables.items()}
-    files |= {f"{panel.name}.png": rendered(panel, "png", 170) for panel in check_panels(checks)}
+    files |= {
+        f"{panel.name}.png": rendered(panel, "png", 170) for panel in check_panels(checks, movement)
+    }
     if not files:
         raise InputError(
             f"{location(path)}: has neither sleep stages nor ripples to export. Add them first "
@@ -110,14 +112,16 @@ def current_checks(
     return {kind: check for kind, check in checks.items() if is_current(check)}
 
 
-def _annotations(path: PathLike) -> tuple[Mapping[str, Intervals], Ripples | None]:
+def _annotations(
+    path: PathLike,
+) -> tuple[Mapping[str, Intervals], Ripples | None, Mapping[str, Intervals]]:
     try:
         recording = read_nwb(path)
     except InputError:  # a file without usable units may still be annotated
         with open_root(path) as root:
             timed = tables_in_seconds(contents(root))
-            return find_sleep_stages(timed, None, [])[0], find_ripples(timed, None, [])[0]
-    return recording.sleep_stages, recording.ripples
+            return find_sleep_stages(timed, None, [])[0], find_ripples(timed, None, [])[0], {}
+    return recording.sleep_stages, recording.ripples, recording.movement
 
 
 def _stage_table(stages: Mapping[str, Intervals], scoring: Result | None) -> pd.DataFrame:

@@ -58,6 +58,10 @@ class Detector:
     def _speed(self) -> tuple[TimeCourse | None, str]:
         return find_speed(self._nodes)
 
+    def use_speed(self, speed: TimeCourse, place: str) -> None:
+        """That of a position which is not in the file yet, or which the user named."""
+        self._speed = speed, place
+
     def sleep(self, choices: SleepChoices, seed: int) -> tuple[dict[str, Intervals], str]:
         """The bouts of each stage, and their origin."""
         signals = find_sleep_signals(self._root, self._nodes, self.lfp, choices)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cofire.annotate.sleep import SleepScoring, confidence_at
+from cofire.nwb.build import trials_table
 from cofire.nwb.files.nodes import contents
 from cofire.nwb.files.sources import Source, open_root
 from cofire.nwb.read.clock import tables_in_seconds
@@ -19,10 +20,12 @@ from cofire.nwb.read.epochs import with_epochs
 from cofire.nwb.store.checks import insert_checks, read_checks
 from cofire.pipeline.configuration.options import PathLike
 from cofire.pipeline.configuration.request import Annotation
+from cofire.pipeline.recording.behaviour import Behaviour, import_behaviour
 from cofire.results.base import Result
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.errors import InputError
 from cofire.spikes.intervals import Intervals
+from cofire.spikes.movement import Motion
 from cofire.spikes.recording import Recording, ReleasedMark, Ripples
 from cofire.spikes.timebase import clock_span
 from ndx_cofire import names
@@ -58,6 +61,8 @@ class NewAnnotations:
     origins: dict[str, str] = field(default_factory=dict)
     lines: list[str] = field(default_factory=list)
     extras: Extras = field(default_factory=Extras)
+    behaviour: Behaviour = field(default_factory=Behaviour)
+    motion: tuple[Motion | None, str] = (None, "")  # with the position that it comes from
 
 
 def import_files(request: Annotation) -> NewAnnotations:
@@ -70,7 +75,7 @@ def import_files(request: Annotation) -> NewAnnotations:
     new = NewAnnotations()
     common: dict[str, Any] = {"clock_start": request.clock_start, "notices": new.lines}
     for flag, given, file, needed in (
-        ("--clock-start", request.clock_start, epochs or sleep or ripples, "a table to import"),
+        ("--clock-start", request.clock_start, request.imports or None, "a table to import"),
         ("--scoring-epoch", scoring_epoch, sleep, "--sleep"),
         ("--stage-codes", stage_codes, sleep, "--sleep"),
     ):
@@ -102,6 +107,8 @@ def import_files(request: Annotation) -> NewAnnotations:
             bounds, peaks = annotation_files.read_ripples(ripples, unit, **common)
             new.ripples = Ripples(bounds[:, 0], peaks, bounds[:, 1])
             note(names.RIPPLES, ripples, f"{len(peaks)} ripple{'s' * (len(peaks) != 1)}")
+        new.behaviour = import_behaviour(request, new.lines)
+        new.origins |= new.behaviour.origins
     except ConversionError as error:
         raise InputError(str(error)) from None
     return new
@@ -112,13 +119,19 @@ def fit_to_recording(new: NewAnnotations, recording: Recording | None) -> None:
     if recording is None:
         return
     spikes = recording.spikes.times
+    if len(spikes) and spikes.max() > spikes.min():
+        new.behaviour.require_clock_of(Intervals((spikes.min(), spikes.max())))
+    trials = new.behaviour.trials
     imported = {
+        "trials": [] if trials is None else [trials[["start_time", "stop_time"]].to_numpy()],
         _EPOCHS_TABLE: list(new.epochs.values()),
         names.WINDOWS: list(new.windows.values()),
         names.SLEEP_STAGES: [bouts.to_array() for bouts in new.stages.values()],
         names.RIPPLES: [_bounds(new.ripples)] if new.ripples else [],
     }
     for kind, origin in new.origins.items() if len(spikes) else ():
+        if kind not in imported:
+            continue
         starts, stops = np.concatenate(imported[kind]).T
         first, last = spikes.min(), spikes.max()
         outside = (stops < first) | (starts > last)
@@ -163,6 +176,8 @@ def nwb_tables(new: NewAnnotations) -> list[Any]:
     if new.ripples:
         bounds, peaks = _bounds(new.ripples), new.ripples.peaks
         tables.append(annotations.ripples_table(bounds, peaks, origins[names.RIPPLES]))
+    if trials := trials_table(new.behaviour.trials, origins.get("trials", "")):
+        tables.append(trials)
     return tables
 
 
@@ -177,8 +192,14 @@ def store_extras(companion: Path, source: Source, extras: Extras) -> None:
         add_intervals(companion, extras.tables(), overwrite=True, also=also)
 
 
+def with_down_states(events: Mapping[str, FloatArray], extras: Extras) -> dict[str, FloatArray]:
+    """The events, with the down states that were just detected in place of earlier ones."""
+    new = {names.DOWN_STATES: extras.down_states[0].starts} if extras.down_states else {}
+    return {name: times for name, times in sorted({**events, **new}.items()) if len(times)}
+
+
 def recording_fields(new: NewAnnotations) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
+    fields = new.behaviour.fields
     if names.WINDOWS in new.origins:
         fields["windows"] = {tag: Intervals(rows) for tag, rows in new.windows.items()}
     if new.stages:

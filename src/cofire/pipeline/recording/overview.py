@@ -21,6 +21,7 @@ from cofire.pipeline.configuration.flags import (
 from cofire.pipeline.configuration.options import PathLike, SelectionOptions
 from cofire.pipeline.configuration.request import Request
 from cofire.pipeline.day import task_recordings
+from cofire.pipeline.recording.behaviour import refuse_imports
 from cofire.report.text import choices_text, results_text
 from cofire.results.base import Results
 from cofire.runtime import shell
@@ -114,6 +115,7 @@ def show(
     ...     "potentiation" in cofire.show(path).runnable
     True
     """
+    refuse_imports(path, options)
     request = Request.parse(options, SelectionOptions)
     selection = request.selection.given
     runs = () if selection else tuple(list_runs(path))

@@ -82,6 +82,7 @@ def _differences(reread: Recording, used: Recording, results: Results) -> tuple[
             "exploration windows": dict(recording.windows),
             "sleep stages": dict(recording.sleep_stages),
             "ripples": [column.tolist() for column in times],
+            "movement": recording.movement,
             "spikes": len(recording.spikes.times),
             "trials": 0 if recording.trials is None else len(recording.trials),
         }

@@ -14,6 +14,7 @@ from cofire.pipeline.configuration.flags import as_typed, choice_commands
 from cofire.pipeline.configuration.options import AnalyzeOptions, PathLike, RunOptions
 from cofire.pipeline.configuration.request import Output, Request
 from cofire.pipeline.day import run_day, task_recordings
+from cofire.pipeline.recording.behaviour import refuse_imports
 from cofire.pipeline.recording.conversion import read_source
 from cofire.pipeline.recording.new_annotations import Extras, store_extras
 from cofire.pipeline.recording.preparation import Prepared, as_companion, as_new_file, claim_files
@@ -162,6 +163,7 @@ def analyze_file(
     ...     list(cofire.analyze_file(path, only="population_coupling").results)
     ['population_coupling']
     """
+    refuse_imports(path, options)
     request = Request.parse(options, AnalyzeOptions, Output(output, overwrite, run_name=name))
     recording = read_nwb(path, **request.selection.given)
     for number, run_name in enumerate(task_recordings(recording, name)):

@@ -15,6 +15,7 @@ from cofire.annotate.sleep import SleepScoring
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, draw_tracks, legend_above, log_ticks
 from cofire.results.base import Result
 from cofire.runtime.arrays import FloatArray
+from cofire.spikes.intervals import Intervals
 from cofire.spikes.timecourse import TimeCourse
 
 _STAGE_COLORS = {"wake": "#E69F00", "rem": "#009E73", "nrem": "#0072B2"}
@@ -28,18 +29,24 @@ _FEATURES = {
 }
 
 
-def check_panels(checks: Mapping[str, Result]) -> list[Panel]:
+def check_panels(
+    checks: Mapping[str, Result], movement: Mapping[str, Intervals] | None = None
+) -> list[Panel]:
     """The figures by which to check the results, named after the annotation that each gave."""
     return [
         replace(panel, name=f"{kind}_{panel.name}")
         for kind, result in checks.items()
-        for panel in panels(result)
+        for panel in (
+            _sleep_panels(result, movement) if isinstance(result, SleepScoring) else panels(result)
+        )
         if panel.name in ("check", "average", "examples")
     ]
 
 
 @panels.register
-def _sleep_panels(result: SleepScoring) -> list[Panel]:
+def _sleep_panels(
+    result: SleepScoring, movement: Mapping[str, Intervals] | None = None
+) -> list[Panel]:
     reading = "Each row marks the bouts of a stage."
     shown = [
         Panel("stages", "Sleep stages", reading, partial(draw_tracks, tracks=result.stages), True)
@@ -52,13 +59,17 @@ def _sleep_panels(result: SleepScoring) -> list[Panel]:
         "and blank time is unscored. Grey marks slow waves that were set aside. At the right is "
         "how often each value occurs: slow waves should show two modes."
     )
-    draw, height = partial(_draw_scoring, result), 1 + 0.3 * len(result.features)
+    draw, height = (
+        partial(_draw_scoring, result, movement or {}),
+        1 + 0.3 * (len(result.features) + bool(movement)),
+    )
     return [Panel("check", "Sleep stages and their evidence", reading, draw, True, height), *shown]
 
 
-def _draw_scoring(result: SleepScoring, axes: Axes) -> None:
+def _draw_scoring(result: SleepScoring, movement: Mapping[str, Intervals], axes: Axes) -> None:
     _hide(axes)
-    n_rows, recorded = 2 + len(result.features), result.intervals["recorded"]
+    first_feature = 2 + bool(movement)
+    n_rows, recorded = first_feature + len(result.features), result.intervals["recorded"]
     height = 0.93 / n_rows
 
     def cell(row: int, left: float, width: float) -> Axes:
@@ -69,7 +80,10 @@ def _draw_scoring(result: SleepScoring, axes: Axes) -> None:
     rows = [cell(row, 0.07, 0.83) for row in range(n_rows)]
     _draw_spectrogram(rows[0], result.spectrogram)
     _draw_hypnogram(rows[1], result)
-    for row, name in enumerate(result.features, 2):
+    if movement:
+        draw_tracks(rows[2], {state.capitalize(): bouts for state, bouts in movement.items()})
+        rows[2].set_xlabel("")
+    for row, name in enumerate(result.features, first_feature):
         _draw_feature(rows[row], cell(row, 0.91, 0.09), result, name)
     for part in rows:
         part.set_xlim(recorded.start, recorded.stop)

@@ -84,7 +84,7 @@ def _tracks(recording: Recording) -> dict[str, Intervals]:
         name if name == "wake" else name.upper(): bouts
         for name, bouts in recording.sleep_stages.items()
     }
-    tracks = {**recording.epochs, **recording.windows, **stages}
+    tracks = {**recording.epochs, **recording.windows, **stages, **recording.movement}
     if ripples := recording.ripples:
         tracks["ripples"] = Intervals(np.column_stack([ripples.peaks, ripples.peaks + 0.05]))
     tracks["trials"] = recording.trial_intervals
