@@ -76,12 +76,15 @@ def _motion(position: TimeCourse) -> Motion | None:
     tracked = Intervals(
         np.column_stack([times[np.r_[0, ends + 1]], times[np.r_[ends, -1]] + frame])
     )
-    # The median of a normal's absolute value is 0.6745 SD, and a second difference has 6 variances.
-    jitter = float(np.median(np.abs(np.diff(points, 2, axis=0)))) / 0.6745 / np.sqrt(6)
     steps = np.diff(points, axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    arena = float(np.linalg.norm(np.subtract(*np.percentile(points[::10], [99.5, 0.5], axis=0))))
+    jitter = _jitter(steps[lengths <= _LEAP_SHARE * arena])
     # Whole pixels hide the jitter, and leave a flicker between neighbours in its place.
     pixel = np.min(np.abs(steps), where=steps != 0, initial=np.inf) * (steps == 0).any()
-    steps[_jumps(times, points, max(jitter, pixel / np.sqrt(12)), frame)] = steps[ends] = 0
+    least = max(_JUMP_SHARE * arena, _JUMP_JITTERS * max(jitter, pixel / np.sqrt(12)))
+    is_jump = _is_sudden(lengths / np.diff(times), frame) | (lengths > _LEAP_SHARE * arena)
+    steps[is_jump & (lengths > least)] = steps[ends] = 0
     path = np.vstack([0 * points[:1], np.cumsum(steps, axis=0)])
 
     grid = _grid(tracked)
@@ -128,15 +131,17 @@ def _frames(position: TimeCourse) -> tuple[FloatArray, FloatArray]:
     return times[::every], points[::every]
 
 
-def _jumps(times: FloatArray, points: FloatArray, jitter: float, frame: float) -> BoolArray:
+def _jitter(steps: FloatArray) -> float:
+    """A normal's median absolute value is 0.6745 SD, and a second difference has 6 variances."""
+    changes = np.abs(np.diff(steps, axis=0))
+    return float(np.median(changes) / 0.6745 / np.sqrt(6)) if len(changes) else 0.0
+
+
+def _is_sudden(speeds: FloatArray, frame: float) -> BoolArray:
     from scipy.ndimage import median_filter
 
-    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    speeds = lengths / np.diff(times)
-    arena = np.linalg.norm(np.subtract(*np.percentile(points[::10], [99.5, 0.5], axis=0)))
     around = median_filter(speeds, max(round(_JUMP_WINDOW / frame), 5) | 1, mode="mirror")
-    least = max(_JUMP_SHARE * arena, _JUMP_JITTERS * jitter)
-    return ((speeds > _JUMP_RATIO * around) | (lengths > _LEAP_SHARE * arena)) & (lengths > least)
+    return speeds > _JUMP_RATIO * around
 
 
 def _grid(tracked: Intervals) -> FloatArray:

@@ -67,8 +67,8 @@ def test_position_under_usual_names(write, header, unit):
 
 
 def test_linear_position_and_counted_frames(write):
-    track = position(write("time,speed,position (m)\n500,9,1\n600,9,2\n"), "ms")
-    assert (track.times.tolist(), track.values.tolist()) == ([0.5, 0.6], [[1], [2]])
+    track = position(write("time,speed,position (m)\n500,9,3\n600,9,7\n"), "ms")
+    assert (track.times.tolist(), track.values.tolist()) == ([0.5, 0.6], [[3], [7]])
     counted = write("frame,x,y\n0,1,2\n1,1,2\n4,1,2\n")
     assert position(counted, rate=2, start=10).times.tolist() == [10, 10.5, 12]
     with pytest.raises(ConversionError, match="--frame-rate"):

@@ -137,8 +137,9 @@ def test_events_are_found_and_kept(plain):
         "blocks": {},
     }.items():
         nwbfile.add_time_intervals(interval_table(name, "A table.", rows, columns))
-    marks = pynwb.misc.AnnotationSeries(name="reward", data=["drop"] * 2, timestamps=[7.0, 3.0])
-    nwbfile.add_acquisition(marks)
+    rewards = nwbfile.create_events_table(name="reward", description="Drops of water.")
+    for time in (7.0, 3.0):
+        rewards.add_row(timestamp=time)
     expected = {"down_states": [5, 9], "reward": [3, 7], "spindles": [5.5, 9]}
     expected |= {"stimuli:light": [9], "stimuli:tone": [5]}
     first = cofire.read_nwb(nwbfile)

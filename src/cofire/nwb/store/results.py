@@ -284,8 +284,6 @@ def read_analysed(path: Source, name: str | None = None) -> tuple[Recording, Res
         chosen = used["source"] if _is_source(root, used["source"]) else {}
     kept = {key: chosen.get(key) for key in ("units_table", "position", "linear_position")}
     recording = read_nwb(path, units=used.pop("unit_ids"), **kept)
-    if "units" in used["origins"]:  # read from a file, which may have been given more since
-        used |= dict.fromkeys({"trials", "position", "linear_position"} - used["origins"].keys())
     silences = Intervals(results.recording.get("unrecorded", ()))
     return leaving_out(replace(recording, day=Day(), **used), silences), results
 

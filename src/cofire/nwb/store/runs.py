@@ -124,6 +124,8 @@ def _used(recording: Recording, head: Module, suffix: str) -> dict[str, Any]:
         for key in ("name", "epochs", "windows", "sleep_stages", "preset", "origins", "source")
     }
     used |= {"unit_ids": recording.spikes.unit_ids.tolist(), "ripples": None}
+    behaviour = ("trials", "position", "linear_position")
+    used |= {key: None for key in behaviour if getattr(recording, key) is None}
     used["warnings"] = [*recording.warnings, *recording.spikes.warnings]
     if ripples := recording.ripples:
         times = (ripples.starts, ripples.peaks, ripples.stops)
