@@ -351,7 +351,7 @@ def _course(node: Node, linear: bool, notes: list[str]) -> TimeCourse | None:
     else:
         notes.append(f"{node.path} has no valid conversion, so its values are used as stored.")
     order = _in_order(times)
-    unit = text(node.dataset_attribute("data", "unit", ""))
+    unit = text(node.dataset_attribute("data", "unit", "")).removesuffix("n.a.")
     return TimeCourse(times[order], values[order, 0] if linear else values[order], period, unit)
 
 

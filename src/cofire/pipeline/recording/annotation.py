@@ -181,7 +181,8 @@ def annotate_as_asked(
     if not is_url(path):
         new.motion = motion_in_file(path, new.behaviour, request.position_series)
     motion = new.motion[0]
-    adds_movement = bool(motion and not export and (request.position or lacks_movement(path)))
+    # Movement is no reason to change a user's file, unless they named a position.
+    adds_movement = bool(motion and (request.position or (not required and lacks_movement(path))))
     adds_movement = adds_movement and not obstacle_to_editing(Path(path))
     obstacles = ["No file was given, and detection is off."]
     if request.detect:
@@ -192,7 +193,7 @@ def annotate_as_asked(
             path, [*new.origins.keys() - {names.DOWN_STATES}], overwrite=overwrite
         )
         add_intervals(path, nwb_tables(new), overwrite=replacing, also=partial(_insert_rest, new))
-        if motion and (request.position or (required and adds_movement)):
+        if motion and request.position:
             new.lines.append(movement_line(path, motion))
     elif required and not export:
         raise InputError(
