@@ -298,7 +298,7 @@ def _named(series: Sequence[Node], name: str, flag: str, linear: bool) -> list[t
 
 
 def _tracks(groups: Sequence[tuple[Node, ...]], linear: bool, notes: list[str]) -> list[_Track]:
-    tracks = []
+    tracks: list[_Track] = []
     for group in groups:
         if group[0].type == _KEYPOINT and not linear:
             tracks += filter(None, [_pose_track(group, notes)])

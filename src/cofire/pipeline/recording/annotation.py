@@ -269,7 +269,8 @@ def annotated(
             stages = recording.sleep_stages
             _detect(new, source, root, nodes, stages, present, request, lambda: recording)
     new.origins.pop(names.DOWN_STATES, None)
-    changes = recording_fields(new) | {"events": with_down_states(recording.events, new.extras)}
+    changes = recording_fields(new)
+    changes["events"] = with_down_states(recording.events, new.extras)
     origins = {"windows" if kind == names.WINDOWS else kind: at for kind, at in new.origins.items()}
     recording = replace(recording, **changes, origins={**recording.origins, **origins})
     if new.epochs or new.stages or new.ripples or new.behaviour.origins:
