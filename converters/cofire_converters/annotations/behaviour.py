@@ -177,24 +177,28 @@ def _unit(place: str, titles: Sequence[str]) -> str:
     return units.pop() if units else ""
 
 
-def _from_plain_csv(path: Path, base: TimeBase, notices: list[str]) -> Track | None:
-    """A large file of a header and plain numbers. Any doubt is left to the general reader."""
+def _plain_layout(path: Path) -> tuple[dict[int, str], int]:
+    """The titles and the number of rows, or no titles unless the file is large and regular."""
     with reading(path, "a table"), path.open("rb") as file:
         first = file.readline(1000).removeprefix(b"\xef\xbb\xbf")
         if path.stat().st_size < _LARGE or not re.fullmatch(rb'[\w ,"()\[\]./]+\r?\n', first):
-            return None
+            return {}, 0
         n_rows, n_commas, last = 0, 0, b"\n"
         while block := file.read(_LARGE):
-            n_rows, n_commas, last = (
-                n_rows + block.count(b"\n"),
-                n_commas + block.count(b","),
-                block,
-            )
+            n_rows += block.count(b"\n")
+            n_commas += block.count(b",")
+            last = block
     n_rows += not last.endswith(b"\n")
     titles = dict(enumerate(title.strip(' "\r\n') for title in first.decode().split(",")))
+    return titles if n_commas == n_rows * (len(titles) - 1) else {}, n_rows
+
+
+def _from_plain_csv(path: Path, base: TimeBase, notices: list[str]) -> Track | None:
+    """A large file of a header and plain numbers. Any doubt is left to the general reader."""
+    titles, n_rows = _plain_layout(path)
     timed = [at for at, title in titles.items() if heading(title).role == "time"]
     timed = [at for at in timed if heading(titles[at]).unit != numerals.SAMPLES]
-    if len(timed) != 1 or n_commas != n_rows * (len(titles) - 1):
+    if len(timed) != 1:
         return None
     name = heading(titles.pop(timed[0]))
     try:

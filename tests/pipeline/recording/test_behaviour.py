@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pynwb
 import pytest
+from matplotlib.figure import Figure
 
 import cofire
 from cofire.nwb.store.results import read_analysed
 from cofire.pipeline.cohort.fingerprint import fingerprint
 from cofire.pipeline.configuration.request import Request
 from cofire.pipeline.recording.new_annotations import Extras, with_down_states
+from cofire.report.sections.annotations import check_panels
 from cofire.report.sections.recording import _tracks
 from cofire.spikes.timecourse import TimeCourse
 from ndx_cofire.annotations import interval_table
@@ -152,3 +154,12 @@ def test_events_are_found_and_kept(plain):
         assert again.movement == first.movement != {}
     detected = Extras(down_states=(cofire.Intervals((1, 2)), "detected"))
     assert with_down_states(first.events, detected)["down_states"].tolist() == [1]
+
+
+def test_movement_is_drawn_under_the_hypnogram(plain):
+    scoring = cofire.score_sleep(np.random.default_rng(0).normal(size=30_000), sampling_rate=100)
+    movement = replace(plain, position=TimeCourse(TIMES, XY)).movement
+    axes = Figure().subplots()
+    check_panels({"sleep_stages": scoring}, movement)[0].draw(axes)
+    labels = [[tick.get_text() for tick in row.get_yticklabels()] for row in axes.child_axes[1:3]]
+    assert labels == [["NREM", "REM", "Wake"], ["Running", "Still"]]

@@ -63,13 +63,18 @@ def _is_read_elsewhere(label: str) -> bool:
     return bool(is_ripple(label) or sleep_stage(label) or epoch_meaning(label).role)
 
 
-def _in_rows(table: Node, name: str, notes: list[str]) -> dict[str, FloatArray]:
-    starts, stops = bounds_of(table).T
+def _peaks_or_starts(table: Node, starts: FloatArray, stops: FloatArray) -> FloatArray:
     times = starts
     for column in (c for c in reversed(PEAK_COLUMNS) if c in table.columns):
         peaks = table.plain_column(column)
         if peaks is not None and peaks.dtype.kind in "fiu":  # an amplitude lies outside its row
             times = np.where((peaks >= starts) & (peaks <= stops), peaks, times)
+    return times
+
+
+def _in_rows(table: Node, name: str, notes: list[str]) -> dict[str, FloatArray]:
+    starts, stops = bounds_of(table).T
+    times = _peaks_or_starts(table, starts, stops)
     labels = text_labels(table)
     if any(all(map(sleep_stage, column)) and len(column) > 1 for column in labels.values()):
         return {}

@@ -106,15 +106,7 @@ def read_position(
         course, paths = _joined(tracks, flag, notes, required=True)
         return course, ", ".join(paths)
     groups = _along_track(series, notes) if linear else _in_plane(series)
-    usual_name = LINEAR_SERIES if linear else names.POSITION_SERIES
-    tiers = (
-        [(node,) for node in series if is_imported(node) and node.name == usual_name],
-        [group for group in groups if group[0].name == usual_name],
-        [group for group in groups if not group[0].path.startswith("acquisition/")],
-        groups,
-        [] if linear else _poses(series),
-    )
-    for tier in tiers:
+    for tier in _tiers(series, groups, linear):
         if tracks := _tracks(tier, linear, notes):
             course, paths = _joined(tracks, flag, notes, required=False)
             unused = [group[0].path for group in groups if group[0].path not in paths]
@@ -125,6 +117,20 @@ def read_position(
                 )
             return course, ", ".join(paths)
     return None, ""
+
+
+def _tiers(
+    series: Sequence[Node], groups: list[tuple[Node, ...]], linear: bool
+) -> list[list[tuple[Node, ...]]]:
+    """The candidates, from the most to the least preferred."""
+    usual_name = LINEAR_SERIES if linear else names.POSITION_SERIES
+    return [
+        [(node,) for node in series if is_imported(node) and node.name == usual_name],
+        [group for group in groups if group[0].name == usual_name],
+        [group for group in groups if not group[0].path.startswith("acquisition/")],
+        groups,
+        [] if linear else _poses(series),
+    ]
 
 
 def is_imported(node: Node) -> bool:
@@ -271,7 +277,7 @@ def _says_along_track(node: Node) -> bool:
     return node.type == "SpatialSeries" or "linear" in node.path.casefold()
 
 
-def _named(series: Sequence[Node], name: str, flag: str, linear: bool) -> list[tuple[Node, ...]]:
+def _matching(series: Sequence[Node], name: str, flag: str) -> list[Node]:
     chosen: list[Node] = []
     for part in (part.strip().strip("/") for part in name.split(",")):
         matches = (
@@ -285,6 +291,11 @@ def _named(series: Sequence[Node], name: str, flag: str, linear: bool) -> list[t
         if len(matches) > 1:
             matches = [node for node in matches if _may_be_position(node)] or matches
         chosen += [node for node in matches if node not in chosen]
+    return chosen
+
+
+def _named(series: Sequence[Node], name: str, flag: str, linear: bool) -> list[tuple[Node, ...]]:
+    chosen = _matching(series, name, flag)
     single = [node for node in chosen if _width(node) == 1]
     if linear and single:
         return [(node,) for node in single]

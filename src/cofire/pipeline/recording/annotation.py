@@ -167,7 +167,7 @@ def annotate_as_asked(
     required: bool,
     export: PathLike | None = None,
 ) -> list[str]:
-    from cofire.nwb.files.editing import add_intervals, obstacle_to_editing, require_free_intervals
+    from cofire.nwb.files.editing import add_intervals, require_free_intervals
 
     new = import_files(request)
     _check_request(new, request)
@@ -181,9 +181,7 @@ def annotate_as_asked(
     if not is_url(path):
         new.motion = motion_in_file(path, new.behaviour, request.position_series)
     motion = new.motion[0]
-    # Movement is no reason to change a user's file, unless they named a position.
-    adds_movement = bool(motion and (request.position or (not required and lacks_movement(path))))
-    adds_movement = adds_movement and not obstacle_to_editing(Path(path))
+    adds_movement = motion is not None and _may_add_movement(path, request, required)
     obstacles = ["No file was given, and detection is off."]
     if request.detect:
         obstacles = _detect_in_file(new, path, request, recording, overwrite, required)
@@ -201,6 +199,14 @@ def annotate_as_asked(
             "Files are imported with --epochs, --sleep, --ripples, --trials and --position."
         )
     return new.lines + (_export(path, export, overwrite) if export else [])
+
+
+def _may_add_movement(path: PathLike, request: Annotation, required: bool) -> bool:
+    """Movement alone is no reason to change a user's file, unless they named a position."""
+    from cofire.nwb.files.editing import obstacle_to_editing
+
+    is_due = request.position is not None or (not required and lacks_movement(path))
+    return is_due and not obstacle_to_editing(Path(path))
 
 
 def _insert_rest(new: NewAnnotations, file: Any) -> None:
