@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
-from scipy.ndimage import gaussian_filter1d
-from simulated_sleep import true_stages
+from scipy import signal
+from simulated_sleep import HIPPOCAMPUS, Day, true_stages
 
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.seeds import generator
@@ -14,19 +13,10 @@ from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import Ripples
 from cofire.spikes.timecourse import TimeCourse
 
-_RIPPLE_BAND = (150.0, 250.0)
+RAT_RIPPLES, MOUSE_RIPPLES = (150.0, 250.0), (100.0, 130.0)  # Hz
 _RIPPLE_DURATIONS = (0.04, 0.1)  # seconds; the Gaussian envelope's SD is a quarter of that
 _RIPPLE_SPACING = 0.3
-_CONTROL_RATE = 20  # Hz at which amplitudes and speed vary
-
-# Per state: the SD of delta, theta and spindle waves over that of the 1/f background, and cm/s.
-_STATES = {
-    "active": (0.3, 1.5, 0.35, 12.0),
-    "quiet": (0.55, 0.4, 0.25, 0.6),
-    "nrem": (1.5, 0.7, 0.7, 0.4),
-    "rem": (0.25, 1.3, 0.3, 0.4),
-}
-_BANDS = ((1.0, 4.0), (6.5, 8.5), (10.0, 18.0))
+_SPEEDS = {"active": (12.0,), "quiet": (0.6,), "nrem": (0.4,), "rem": (0.4,)}  # cm/s
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,44 +31,35 @@ class SimulatedLfp:
 
 
 def simulate_lfp(
-    states: Mapping[str, Intervals], rate: float, *, ripple_amplitude: float = 8.0, seed: int = 0
+    states: Mapping[str, Intervals], rate: float, *, ripple_amplitude: float = 8.0, ripple_frequencies: tuple[float, float] = RAT_RIPPLES, seed: int = 0
 ) -> SimulatedLfp:
     """Hippocampal LFP for the intervals of `active` and `quiet` wake, `nrem` and `rem`.
 
-    Each rhythm is band-limited noise whose amplitude follows the state, with soft transitions,
-    and wanders by about 20%. NREM holds a ripple every two seconds.
+    It has the spectra of `simulate_sleep_signals`, without the faults. NREM holds a ripple every
+    two seconds.
     """
-    duration = max(intervals.stop for intervals in states.values() if intervals)
-    random = generator(seed, "lfp")
-    control_times = np.arange(int(duration * _CONTROL_RATE) + 1) / _CONTROL_RATE
-    levels = np.tile(_STATES["quiet"], (len(control_times), 1))
-    for state, intervals in states.items():
-        levels[intervals.contains(control_times)] = _STATES[state]
-    wander = gaussian_filter1d(random.standard_normal(levels.shape), 3 * _CONTROL_RATE, axis=0)
-    levels = gaussian_filter1d(levels, _CONTROL_RATE, axis=0) * np.exp(0.2 * wander / wander.std())
-
-    times = np.arange(int(duration * rate)) / rate
-    n_fast = fft.next_fast_len(len(times), real=True)
-    frequencies = fft.rfftfreq(n_fast, 1 / rate)
-
-    def noise(gain: FloatArray) -> FloatArray:
-        waves = fft.irfft(fft.rfft(random.standard_normal(n_fast)) * gain, n_fast)[: len(times)]
-        return np.asarray(waves / waves.std())
-
-    samples = noise(np.maximum(frequencies, 1) ** -0.7)
-    for level, (low, high) in zip(levels.T, _BANDS, strict=False):
-        inside = (frequencies >= low) & (frequencies <= high)
-        samples += np.interp(times, control_times, level) * noise(inside.astype(np.float64))
-    nrem = states.get("nrem", Intervals())
-    samples, ripples = plant_ripples(samples, rate, ripple_amplitude, within=nrem, seed=seed)
-    speed = TimeCourse(control_times, levels[:, 3])
+    day = Day(states, generator(seed, "lfp"))
+    samples, ripples = plant_ripples(
+        day.field(HIPPOCAMPUS, rate),
+        rate,
+        ripple_amplitude,
+        within=states.get("nrem", Intervals()),
+        frequencies=ripple_frequencies,
+        seed=seed,
+    )
+    speed = TimeCourse(day.times, day.levels(_SPEEDS, 0.1)[:, 0] * np.exp(0.2 * day.wander(3)))
     return SimulatedLfp(samples, rate, speed, true_stages(states), ripples)
 
 
-def sleep_cycles(duration: float, seed: int = 0) -> dict[str, Intervals]:
-    """States for `simulate_lfp`: active wake, rest and NREM, which ends in REM half the time."""
+def sleep_cycles(duration: float, seed: int = 0, *, sleepy: bool = False) -> dict[str, Intervals]:
+    """States for `simulate_lfp`: active wake, rest and NREM, which ends in REM half the time.
+
+    A `sleepy` animal sleeps about 90% of the time.
+    """
     random = generator(seed, "cycles")
     lengths = {"active": (40, 200), "quiet": (20, 80), "nrem": (100, 400), "rem": (40, 150)}
+    if sleepy:
+        lengths |= {"active": (6, 24), "quiet": (6, 20)}
     bouts: dict[str, list[tuple[float, float]]] = {state: [] for state in lengths}
     now = 0.0
     while now < duration:
@@ -88,6 +69,13 @@ def sleep_cycles(duration: float, seed: int = 0) -> dict[str, Intervals]:
     return {state: Intervals(rows) for state, rows in bouts.items()}
 
 
+def waking_cycles(duration: float, seed: int = 0) -> dict[str, Intervals]:
+    """Active wake and rest alone. With an odd seed, the rests last as long as sleep would."""
+    states = sleep_cycles(duration, seed)
+    quiet = states["quiet"] | states["nrem"] if seed % 2 else states["quiet"]
+    return {"quiet": quiet, "active": Intervals([0, duration]) - quiet}
+
+
 def plant_ripples(
     background: FloatArray,
     rate: float,
@@ -95,15 +83,16 @@ def plant_ripples(
     *,
     within: Intervals | None = None,
     per_second: float = 0.5,
+    frequencies: tuple[float, float] = RAT_RIPPLES,
     seed: int = 0,
 ) -> tuple[FloatArray, Ripples]:
-    """Add bursts of 150-250 Hz and 40-100 ms at random times, to a copy of `background`.
+    """Add bursts of these frequencies and 40-100 ms at random times, to a copy of `background`.
 
-    `amplitude` is each burst's peak, in SDs of the background filtered to that band.
+    `amplitude` is each burst's peak, in SDs of the background filtered to 100 Hz from the lowest.
     """
     random = generator(seed, "ripples")
     samples = np.array(background, dtype=np.float64)
-    band_pass = signal.butter(4, _RIPPLE_BAND, "bandpass", fs=rate, output="sos")
+    band_pass = signal.butter(4, np.add(frequencies[0], [0, 100]), "bandpass", fs=rate, output="sos")
     height = amplitude * signal.sosfiltfilt(band_pass, samples).std()
     duration = len(samples) / rate
     waits = random.exponential(1 / per_second - _RIPPLE_SPACING, int(duration / _RIPPLE_SPACING))
@@ -115,7 +104,7 @@ def plant_ripples(
     for peak, length in zip(peaks, lengths, strict=True):
         rows = np.arange(int((peak - length) * rate), int((peak + length) * rate))
         lag = rows / rate - peak
-        wave = np.cos(2 * np.pi * (random.uniform(*_RIPPLE_BAND) * lag + random.random()))
+        wave = np.cos(2 * np.pi * (random.uniform(*frequencies) * lag + random.random()))
         samples[rows] += height * np.exp(-0.5 * (4 * lag / length) ** 2) * wave
     return samples, Ripples(peaks - lengths / 2, peaks, peaks + lengths / 2)
 

@@ -16,22 +16,26 @@ DEAD_CHANNEL = 0
 EMG_RATE, ACCELEROMETER_RATE = 400.0, 50.0
 
 _CONTROL_RATE = 20  # Hz at which amplitudes vary
-_BANDS = ((0.7, 4.0), (6.0, 9.0), (10.0, 16.0), (30.0, 80.0))
-# The SD of delta, theta, spindle and gamma waves, over that of the 1/f background.
-_CORTEX = {
-    "active": (0.3, 0.6, 0.1, 0.25),
-    "quiet": (0.65, 0.25, 0.15, 0.18),
-    "nrem": (1.7, 0.4, 0.6, 0.08),
-    "rem": (0.2, 0.9, 0.15, 0.25),
+# The edges of the bands in Hz, and the slope of the amplitude within each.
+_EDGES = (0.5, 4.0, 6.0, 10.0, 15.0, 27.0, 80.0, np.inf)
+_SLOPES = (0.0, -0.5, -0.5, -1.0, -1.0, -1.0, -1.0)
+# log10 of each band's mean power density. The cortex follows a sleeping mouse's EEG up to 27 Hz.
+# The hippocampus follows a running rat and a resting mouse; its sleep is assumed.
+CORTEX = {
+    "active": (0.85, 0.92, 1.05, 0.38, 0.0, -0.65, -2.2),
+    "quiet": (1.15, 1.1, 0.95, 0.42, 0.0, -0.7, -2.3),
+    "nrem": (1.6, 1.42, 1.12, 0.6, 0.04, -0.8, -2.3),
+    "rem": (1.05, 0.85, 1.4, 0.45, 0.05, -0.6, -2.2),
 }
-_HIPPOCAMPUS = {
-    "active": (0.3, 1.6, 0.35, 0.3),
-    "quiet": (0.7, 0.4, 0.25, 0.2),
-    "nrem": (1.3, 0.4, 0.55, 0.2),
-    "rem": (0.25, 1.5, 0.3, 0.3),
+HIPPOCAMPUS = {
+    "active": (0.6, 0.55, 1.55, 0.33, 0.0, -0.6, -2.2),
+    "quiet": (1.2, 1.05, 0.8, 0.4, 0.0, -0.75, -2.3),
+    "nrem": (1.7, 1.45, 1.1, 0.7, 0.15, -0.7, -2.2),
+    "rem": (0.6, 0.55, 1.65, 0.33, 0.0, -0.6, -2.2),
 }
 # Muscle tone, and movement of the head.
-_BODY = {"active": (6.0, 1.0), "quiet": (1.8, 0.0), "nrem": (1.0, 0.0), "rem": (0.7, 0.0)}
+_BODY = {"active": (6.0, 1.0), "quiet": (2.5, 0.0), "nrem": (1.0, 0.0), "rem": (0.6, 0.0)}
+_EMG_NOISE = (0.5, 5.0)  # at the most, wake has only 1.5 times the EMG of sleep, as in that mouse
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,39 +54,41 @@ def simulate_sleep_signals(
 ) -> SleepSignals:
     """Cortex, hippocampus, neck EMG and an accelerometer, for the states of `sleep_cycles`.
 
-    Bouts differ in depth and in tone, NREM deepens over its first half minute, and quiet wake has
-    more delta than running. A third of running has artefacts in the delta band, larger than any
-    slow wave. Muscle leaks into every channel, and the heart and twitches into the EMG. Each gain
-    drifts by a factor of about three, the mains hum, and one channel is dead.
+    Animals differ in their spectra, and bouts in depth and in tone. NREM deepens over its first
+    half minute. A third of running has artefacts in the delta band, larger than any slow wave.
+    Muscle leaks into every channel, and noise, the heart and twitches into the EMG. Each channel's
+    gain drifts by a factor of about three, the mains hum, and one channel is dead.
     """
-    day = _Day(states, generator(seed, "sleep signals"))
+    day = Day(states, generator(seed, "sleep signals"))
     tone, movement = day.levels(_BODY, 0.12).T
     tone = tone * np.exp((0.08 + 0.3 * movement) * day.wander(1))
     tone += 4 * day.during("rem") * (day.wander(0.1) > 2.3)
     shaking = 4 * movement * (day.wander(12) > 0.4) * np.exp(0.5 * day.wander(1))
     artefact = day.waves(rate, (0.5, 4.0), shaking) + day.waves(rate, (0.5, 30), shaking, -1.5)
-    leak = day.waves(rate, (20.0, rate), 0.06 * tone)
+    leak = day.waves(rate, (20.0, rate), 0.03 * tone)
     lfp = np.zeros((len(leak), len(REGIONS)))
     for channel, region in enumerate(REGIONS):
         if channel == DEAD_CHANNEL:
             continue
-        levels = day.levels(_CORTEX if region == "PFC" else _HIPPOCAMPUS, 0.1)
-        levels[:, 0] *= day.deepening()
-        levels[:, 2] *= np.exp(0.4 * day.wander(0.5))  # spindles come and go
-        local = day.waves(rate, (0.0, rate), np.ones(len(tone)), -0.7)
-        for level, band in zip(levels.T, _BANDS, strict=True):
-            local += day.waves(rate, band, level * np.exp(0.15 * day.wander(3)))
+        local = day.field(CORTEX if region == "PFC" else HIPPOCAMPUS, rate)
         lfp[:, channel] = day.recorded(local + leak + day.random.uniform(0.5, 1) * artefact, rate)
-    emg = day.waves(EMG_RATE, (20.0, EMG_RATE), tone)
+    emg = day.waves(EMG_RATE, (20.0, EMG_RATE), np.hypot(tone, day.random.uniform(*_EMG_NOISE)))
     emg[:: round(EMG_RATE / 6)] += 4  # the heart
     axes = [day.waves(ACCELEROMETER_RATE, (0.5, 20.0), 0.02 + movement * tone / 6) for _ in "xyz"]
     return SleepSignals(
         lfp,
         rate,
-        day.recorded(emg, EMG_RATE),
+        day.recorded(emg, EMG_RATE, drift=0.15),
         np.column_stack(axes) + np.eye(3)[2] * 9.8,
         true_stages(states),
     )
+
+
+def rectified(emg: FloatArray) -> FloatArray:
+    """The EMG as some labs store it: without the mains, and with its sign removed."""
+    terms, frequencies = fft.rfft(emg), fft.rfftfreq(len(emg), 1 / EMG_RATE)
+    terms[np.abs((frequencies + 25) % 50 - 25) < 1] = 0
+    return np.abs(fft.irfft(terms, len(emg)))
 
 
 def true_stages(states: Mapping[str, Intervals]) -> dict[str, Intervals]:
@@ -93,7 +99,7 @@ def true_stages(states: Mapping[str, Intervals]) -> dict[str, Intervals]:
     return {"nrem": nrem, "rem": rem, "wake": (active | quiet).merged()}
 
 
-class _Day:
+class Day:
     """Random amplitudes at the control rate, and the signals that follow them."""
 
     def __init__(self, states: Mapping[str, Intervals], random: np.random.Generator) -> None:
@@ -118,6 +124,27 @@ class _Day:
                 levels[inside] = np.multiply(table[state], self.random.lognormal(0, spread))
         return np.asarray(gaussian_filter1d(levels, _CONTROL_RATE, axis=0))
 
+    def field(self, table: Mapping[str, tuple[float, ...]], rate: float) -> FloatArray:
+        """One channel, with an SD near 1 in rest. Its slope and each state's bands vary by animal."""
+        lows, highs = np.array(_EDGES[:-1]), np.minimum(_EDGES[1:], max(rate / 2, 100))
+        tilt = self.random.normal(0, 0.1) * np.log10(21 / np.sqrt(lows * highs))
+        amplitudes = {
+            state: tuple(np.sqrt(10 ** (row + tilt + self.random.normal(0, 0.04, 7)) * (highs - lows)) / 10)
+            for state, row in table.items()
+        }
+        levels = self.levels(amplitudes, 0.1)
+        levels[:, :2] *= self.deepening()[:, None]
+        levels[:, 3] *= np.exp((0.1 + 0.15 * self.during("nrem")) * self.wander(0.5))  # spindles
+        bands = zip(lows, highs, levels.T, _SLOPES, strict=True)
+        return np.sum(
+            [
+                self.waves(rate, (low, high), level * np.exp(0.12 * self.wander(3)), slope)
+                for low, high, level, slope in bands
+                if low < rate / 2
+            ],
+            axis=0,
+        )
+
     def deepening(self) -> FloatArray:
         depth = np.ones(len(self.times))
         for start, stop in self.states.get("nrem", Intervals()):
@@ -139,12 +166,12 @@ class _Day:
         noise = fft.irfft(terms, n_fast)[:n_samples]
         return np.asarray(noise / noise.std() * self._sampled(level, rate))
 
-    def recorded(self, signal: FloatArray, rate: float) -> FloatArray:
+    def recorded(self, signal: FloatArray, rate: float, drift: float = 0.55) -> FloatArray:
         """The signal with the mains and their harmonics, through a drifting gain."""
         phase = 2 * np.pi * 50 * np.arange(round(rate)) / rate
         second = sum(np.sin(k * phase) / k for k in (1, 3, 7) if 50 * k < rate / 2)
         turns = self.random.uniform(0.5, 1.5) * self.times / self.duration + self.random.random()
-        gain = self._sampled(np.exp(0.55 * np.sin(2 * np.pi * turns)), rate)
+        gain = self._sampled(np.exp(drift * np.sin(2 * np.pi * turns)), rate)
         return np.asarray(gain * (signal + 2 * np.resize(second, len(signal))))
 
     def _sampled(self, level: FloatArray, rate: float) -> FloatArray:

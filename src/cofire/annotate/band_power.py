@@ -13,15 +13,16 @@ from cofire.runtime.errors import InsufficientDataError
 from cofire.runtime.parallel import parallel_map
 
 WINDOW = 2.0  # seconds
-LONGEST_FLICKER = 6.0  # seconds
-BANDS = ((1.0, 4.0), (5.0, 10.0), (10.0, 20.0))
-DELTA, THETA, SPINDLE = range(3)
 
-_GAMMA = (30.0, 45.0)
+_DELTA, _THETA, _GAMMA = (1.0, 4.0), (5.0, 10.0), (30.0, 45.0)
+_UPPER_DELTA, _SPINDLE, _PEAK = (4.0, 6.0), (10.5, 15.0), (6.0, 10.0)
+_BETA = (18.0, 25.0)  # it changes little with the state, and EEG filters still let it pass
+_LEAST_RATE = 50.0
+_SHOWN = 20.0  # Hz, the top of the stored spectrum
+_LONGEST_FLICKER = 6.0  # seconds
 _MUSCLE = (300.0, 600.0)
 _LEAST_MUSCLE_RATE = 500.0  # Hz; below it, the highest frequencies are the brain's own
-_THETA_AND_FLANKS = ((5.5, 10.0), (4.0, 5.5), (10.0, 14.0))
-_MAINS, _MAINS_REACH = (50.0, 60.0), 2.5  # Hz
+MAINS, _MAINS_REACH = (50.0, 60.0), 2.5  # Hz
 _WINDOWS_PER_READ = 60
 _SMOOTHING_WINDOWS = 5
 _MOST_MISSING = 0.25
@@ -29,20 +30,22 @@ _MOST_MISSING = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Rhythms:
-    """One channel's windows. Powers are log10, and NaN where the channel says nothing."""
+    """One channel's windows, as log10 of power densities. NaN is what the rate has no room for."""
 
-    bands: FloatArray  # a column for each of BANDS
+    delta: FloatArray
+    slow_waves: FloatArray  # 1-6 Hz, weighted so that the artefacts at its foot count little
+    spindles: FloatArray
+    beta: FloatArray
     gamma: FloatArray
-    highest: FloatArray  # the top of the spectrum
-    muscle: FloatArray  # the same, if it lies high enough to be muscle
+    muscle: FloatArray
+    theta_ratio: FloatArray  # theta's whole power over delta's
     theta_peak: FloatArray  # the density of theta over that on either side of it
     spectrum: FloatArray  # from 0 Hz in steps of 1 / WINDOW
 
     @classmethod
     def of(cls, rows: FloatArray) -> "Rhythms":
         """From rows of `rhythm_rows`."""
-        gamma, highest, muscle, theta_peak = np.moveaxis(rows[..., 3:7], -1, 0)
-        return cls(rows[..., :3], gamma, highest, muscle, theta_peak, rows[..., 7:])
+        return cls(*np.moveaxis(rows[..., :8], -1, 0), rows[..., 8:])  # type: ignore[call-arg]
 
 
 def taper(length: int, sloping: float) -> FloatArray:
@@ -67,7 +70,7 @@ def terms_in(band: tuple[float, float], length: int, rate: float) -> BoolArray:
     # Rounded, so that a rate such as 1017.25 Hz takes the same terms as a round one.
     nominal = np.round(scipy.fft.rfftfreq(length, 1 / rate) * WINDOW) / WINDOW
     inside = (nominal >= band[0]) & (nominal < band[1])
-    for mains in _MAINS:
+    for mains in MAINS:
         inside &= np.abs(nominal - mains * np.round(nominal / mains).clip(1)) > _MAINS_REACH
     return np.asarray(inside)
 
@@ -87,27 +90,33 @@ def rhythm_rows(windows: FloatArray, rate: float) -> FloatArray:
     def log(values: FloatArray) -> FloatArray:
         return np.log10(np.maximum(values, np.finfo(np.float64).tiny))
 
-    def within(band: tuple[float, float]) -> FloatArray:
-        return power[..., terms_in(band, windows.shape[-1], rate)]
+    def density(band: tuple[float, float] | None) -> FloatArray:
+        if band is None or band[1] > rate / 2 + 0.01:
+            return np.full(power.shape[:-1], np.nan)
+        return log(WINDOW * power[..., terms_in(band, windows.shape[-1], rate)].mean(axis=-1))
 
-    gamma = max(min(_GAMMA[0], 0.3 * rate), BANDS[-1][1]), min(_GAMMA[1], 0.48 * rate)
-    columns = [log(within(band).sum(axis=-1)) for band in (*BANDS, gamma)]
-    muscle = muscle_band(rate)
-    highest = log(within(muscle or (max(0.3 * rate, gamma[0]), 0.48 * rate)).sum(axis=-1))
-    columns += [highest, highest if muscle else highest * np.nan]
-    theta, below, above = (log(within(band).mean(axis=-1)) for band in _THETA_AND_FLANKS)
-    columns.append(theta - (below + above) / 2)
-    spectrum = log(WINDOW * power[..., : int(BANDS[-1][1] * WINDOW) + 1])
+    delta, upper_delta, spindles = density(_DELTA), density(_UPPER_DELTA), density(_SPINDLE)
+    columns = [
+        delta,
+        (delta + upper_delta) / 2,
+        spindles,
+        density(_BETA),
+        density(_GAMMA),
+        density(muscle_band(rate)),
+        density(_THETA) - delta + np.log10(np.ptp(_THETA) / np.ptp(_DELTA)),
+        density(_PEAK) - (upper_delta + spindles) / 2,
+    ]
+    spectrum = log(WINDOW * power[..., : int(_SHOWN * WINDOW) + 1])
     return np.concatenate([np.stack(columns, axis=-1), spectrum], axis=-1)
 
 
 def windowed_rhythms(trace: Trace) -> tuple[FloatArray, FloatArray]:
     """Start and stop of each window that has a live signal, and its `rhythm_rows`."""
     rate = trace.clock.rate
-    if rate < (least := 2.5 * BANDS[-1][1]):
+    if rate < _LEAST_RATE:
         raise InsufficientDataError(
             f"The LFP is sampled at {rate:g} Hz, too slowly to score sleep. "
-            f"Give a signal of at least {least:g} Hz."
+            f"Give a signal of at least {_LEAST_RATE:g} Hz."
         )
 
     def measure(first: int, count: int, length: int) -> tuple[FloatArray, BoolArray]:
@@ -164,7 +173,7 @@ def in_windows(windows: FloatArray, values: FloatArray, bounds: FloatArray) -> F
 
 def smooth(features: FloatArray, bounds: FloatArray) -> FloatArray:
     """A running median, which keeps transitions sharp. It ignores NaN and stops at long gaps."""
-    stretch = np.cumsum(np.append(0, bounds[1:, 0] - bounds[:-1, 1] > LONGEST_FLICKER))
+    stretch = np.cumsum(np.append(0, bounds[1:, 0] - bounds[:-1, 1] > _LONGEST_FLICKER))
     windows = pd.DataFrame(features).groupby(stretch).rolling(_SMOOTHING_WINDOWS, 1, center=True)
     return np.array(windows.median()).reshape(features.shape)
 

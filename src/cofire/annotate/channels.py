@@ -6,17 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cofire.annotate.band_power import (
-    DELTA,
-    SPINDLE,
-    THETA,
-    WINDOW,
-    Rhythms,
-    muscle_band,
-    rhythm_rows,
-)
+from cofire.annotate.band_power import WINDOW, Rhythms, muscle_band, rhythm_rows
 from cofire.annotate.envelopes import envelopes, require_rate
-from cofire.annotate.ripples import BAND, SMOOTHING
+from cofire.annotate.ripple_band import LOW_BAND, USUAL_BAND
+from cofire.annotate.ripples import SMOOTHING
 from cofire.annotate.tone import Signal
 from cofire.annotate.trace import Clock, Trace
 from cofire.runtime.arrays import FloatArray
@@ -70,8 +63,8 @@ def _sleep_quality(samples: Any, clock: Clock) -> list[FloatArray]:
         rows = rhythm_rows(snippet.reshape(len(snippet), _SNIPPET_WINDOWS, -1), clock.rate)
         rhythms = Rhythms.of(np.where(live, rows.mean(axis=1).T, np.nan).T)
         # Movement artefacts give more delta than any sleep does, so it must not decide.
-        slow_waves.append(rhythms.bands[:, SPINDLE] - rhythms.gamma)
-        theta.append((rhythms.bands[:, THETA] - rhythms.bands[:, DELTA]).clip(-0.7, None))
+        slow_waves.append(rhythms.spindles - np.fmin(rhythms.gamma, rhythms.beta))
+        theta.append(rhythms.theta_ratio.clip(-0.7, None))
     return [
         np.array(
             [
@@ -83,17 +76,19 @@ def _sleep_quality(samples: Any, clock: Clock) -> list[FloatArray]:
     ]
 
 
-def ripple_quality(samples: Any, clock: Clock, nrem: Intervals) -> FloatArray:
-    """How far each column's strongest narrow-band bursts rise over its usual ripple-band level."""
-    require_rate(clock.rate, BAND)
-    bursts = []
+def ripple_quality(
+    samples: Any, clock: Clock, nrem: Intervals, band: tuple[float, float] | None
+) -> FloatArray:
+    """How far each column's strongest narrow-band bursts rise over its usual ripple-band level.
+
+    Without a `band`, the better of a rat's and a mouse's counts.
+    """
+    require_rate(clock.rate, band or USUAL_BAND)
+    bands, bursts = [band] if band else [USUAL_BAND, LOW_BAND], []
     for snippet, live in _snippets(samples, clock, nrem):
         heights = np.full(len(snippet), np.nan)
         for channel in np.flatnonzero(live):
-            bands = envelopes(snippet[channel], clock.rate, BAND, SMOOTHING)
-            level = np.median(bands.ripple)
-            broadband = (bands.above - np.median(bands.above)).clip(0, None)
-            heights[channel] = np.max(bands.ripple - level - 2 * broadband) / level
+            heights[channel] = max(_burst(snippet[channel], clock.rate, each) for each in bands)
         bursts.append(heights)
     return np.array(
         [
@@ -101,6 +96,14 @@ def ripple_quality(samples: Any, clock: Clock, nrem: Intervals) -> FloatArray:
             for heights in _live_values(bursts, samples.shape[1])
         ]
     )
+
+
+def _burst(values: FloatArray, rate: float, band: tuple[float, float]) -> float:
+    """The highest rise in the band that spikes above it and gamma below it do not explain."""
+    amplitudes = envelopes(values, rate, band, SMOOTHING)
+    level = np.median(amplitudes.ripple)
+    above, below = ((part - np.median(part)).clip(0) for part in (amplitudes.above, amplitudes.below))
+    return float(np.max(amplitudes.ripple - level - np.maximum(2 * above, below)) / level)
 
 
 def _snippets(samples: Any, clock: Clock, preferred: Intervals) -> Iterator[tuple[FloatArray, Any]]:

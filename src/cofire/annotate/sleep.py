@@ -1,5 +1,6 @@
 """NREM, REM and wake from the slow rhythms of the LFP, muscle tone and movement."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,19 +9,20 @@ import numpy as np
 from cofire.annotate import tone
 from cofire.annotate.band_power import WINDOW, Rhythms, in_windows, smooth, windowed_rhythms
 from cofire.annotate.channels import sleep_channels
-from cofire.annotate.evidence import Evidence, Features, weigh_evidence
-from cofire.annotate.movement import speed_in_windows
-from cofire.annotate.staging import Staging, assign_stages
-from cofire.annotate.stillness import Body
+from cofire.annotate.examples import checked_examples
+from cofire.annotate.features import Features
+from cofire.annotate.movement import movement_threshold, speed_in_windows
+from cofire.annotate.staging import Doubt, Limits, Staging, assign_stages
+from cofire.annotate.states import ACTIVE, NREM, QUIET
 from cofire.annotate.tone import Signal, as_signal
 from cofire.annotate.trace import Trace
 from cofire.results.base import Result
-from cofire.results.fields import column, periods, series, value
+from cofire.results.fields import column, periods, series, stored_only, value
 from cofire.results.recorded import measure
-from cofire.runtime.arrays import BoolArray, FloatArray
+from cofire.runtime.arrays import FloatArray
 from cofire.runtime.checks import require_between
 from cofire.runtime.errors import InputError, InsufficientDataError
-from cofire.spikes.intervals import Intervals
+from cofire.spikes.intervals import Intervals, IntervalsLike
 from cofire.spikes.timebase import Time, seconds
 from cofire.spikes.timecourse import TimeCourse
 
@@ -28,6 +30,11 @@ TONE_TITLES = {
     tone.EMG: "EMG",
     tone.ACCELEROMETER: "accelerometer",
     tone.CORRELATION: "correlation of distant channels",
+}
+_DOUBTS = {
+    Doubt.NOISE: "the spectrum never changes and has no theta, as in noise or a loose wire",
+    Doubt.REST_OR_SLEEP: "they could be quiet wake as well as NREM; a few scored minutes, given "
+    "as examples (--sleep-examples), would settle that",
 }
 _MOST_POWER_SPREAD = 2.0  # decades from the median; beyond is an artefact or a loose wire
 _SHORTEST_SIGNAL = 30.0  # seconds
@@ -46,19 +53,21 @@ class SleepScoring(Result, kind="sleep_scoring"):
     stage: np.ndarray = column("bouts", "Nrem, rem or wake.", optional=True)
     confidence: FloatArray = column(
         "bouts",
-        "The share of its 2 s windows that show its stage without smoothing; halved for REM "
-        "that no tone or speed confirms. It is not a probability.",
+        "The model's probability of its stage, averaged over its 2 s windows; 1 where a person "
+        "scored it. Results without `sleep_chance` hold the share of windows that show the stage.",
         optional=True,
     )
     artefacts: Intervals = periods("Strong slow waves that were not sleep's.", optional=True)
     features: dict[str, TimeCourse] = series(
         "Smoothed slow-wave power, theta over delta, tones and speed.", optional=True
     )
-    thresholds: dict[str, TimeCourse] = series("The threshold of each feature.", optional=True)
+    thresholds: dict[str, TimeCourse] = series("The level of each feature that lies halfway between sleep and wake.", optional=True)
     spectrogram: TimeCourse = series(
         "log10 of the power density in the theta channel, from 0 Hz in steps of 0.5 Hz.",
         optional=True,
     )
+    examples: dict[str, Intervals] = periods("The bouts that a person scored.", optional=True)
+    sleep_chance: float = stored_only("The probability that the slowest state is NREM.")
 
     def summary(self) -> str:
         return ", ".join(
@@ -87,6 +96,7 @@ def score_sleep(
     distant_channels: Any = None,
     speed: Any = None,
     speed_threshold: float | None = None,
+    examples: Mapping[str, IntervalsLike] | None = None,
     theta_ratio: float = 1.25,
     slow_wave_contrast: float = 2.0,
     min_nrem: Time = 20.0,
@@ -95,12 +105,11 @@ def score_sleep(
 ) -> SleepScoring:
     """Score NREM, REM and wake in a rodent's LFP or EEG.
 
-    Delta (1-4 Hz), theta (5-10 Hz) and spindle (10-20 Hz) power, the features of Tavoni et al.
-    (2017), are taken in windows of 2 s. Sleep is scored only on evidence: the slow waves must form
-    two modes, and the stronger must come while the animal is still. REM is theta that follows NREM
-    without muscle tone. Tone comes from an EMG, an accelerometer, or the correlation of distant
-    channels (Schomburg et al. 2014). Without evidence, theta and movement are wake, the rest stays
-    unscored, and the result says why.
+    A hidden Markov model follows the animal through windows of 2 s. It sees the shape of the
+    spectrum, muscle tone over its floor, and movement. It starts from what is usual in rodents, and
+    adapts to the recording and to any `examples`. Tone comes from an EMG, an accelerometer, or the
+    correlation of distant channels (Schomburg et al. 2014). Noise, and a state that could be quiet
+    wake as well as NREM, stay unscored, and the result says why.
 
     Parameters
     ----------
@@ -118,7 +127,7 @@ def score_sleep(
         One channel of the hippocampus, for theta. An array has the clock of `lfp`.
     emg : array-like, (array-like, array-like) or Neo signal, optional
         Muscle activity in any unit: an array with the clock of `lfp`, ``(times, values)``, or a
-        Neo signal. Under 50 Hz it is taken for an amplitude that was measured already.
+        Neo signal. One that is rectified or an amplitude already is recognised, and used as it is.
     emg_rate : float or Quantity, optional
         In Hz, for an array `emg` that starts with `lfp` and has a rate of its own.
     accelerometer : array-like, (array-like, array-like) or Neo signal, optional
@@ -133,19 +142,23 @@ def score_sleep(
         Head speed in any unit, as ``(times, speeds)`` or a Neo signal. It may cover only part
         of the recording.
     speed_threshold : float, optional
-        The speed above which the animal moves. By default the larger of three times the median
-        speed during slow waves, and a tenth of the 95th percentile of all speeds.
+        The speed above which the animal moves. By default the larger of three times the 10th
+        percentile of all speeds, and a tenth of the 95th.
+    examples : dict of intervals, optional
+        Bouts of ``"nrem"``, ``"rem"`` or ``"wake"`` that a person scored, in seconds. They are kept
+        exactly as given, and teach the model what those stages look like in this recording.
     theta_ratio : float, default 1.25
-        The theta power, over delta power, above which theta dominates.
+        The theta power (5-10 Hz), over delta power (1-4 Hz), that a bout of REM must exceed. Where
+        tone or speed shows the animal still, twice the ratio of NREM is enough too.
     slow_wave_contrast : float, default 2.0
-        The least factor by which NREM exceeds the other mode in slow-wave power, the geometric
-        mean of delta and spindle power.
+        The least factor by which the model expects the slow waves of NREM to exceed those of
+        active wake and REM. The recording need not hold those states.
     min_nrem : float or Quantity, default 20.0
         Bouts of NREM shorter than this, in seconds, count as wake.
     min_rem : float or Quantity, default 20.0
         The same for REM.
     seed : int, default 0
-        Seeds the clustering by which a drifting gain is told from a change of state.
+        It is recorded, and changes nothing, since the scorer draws no random numbers.
 
     Returns
     -------
@@ -173,6 +186,8 @@ def score_sleep(
     if speed_threshold is not None:
         require_between(speed_threshold, "speed_threshold")
     signal = as_signal(lfp, "The LFP", sampling_rate, t_start, times)
+    recorded = signal.clock.covered
+    taught = checked_examples(examples, recorded)
     chosen = sleep_channels(signal, range(signal.n_channels))
     if distant_channels is None and emg is None and chosen.distant:
         distant_channels = signal.columns(chosen.distant)
@@ -196,46 +211,50 @@ def score_sleep(
         if given
     }
     warnings: list[str] = []
-    bounds, slow = _live_rhythms(signal.trace(chosen.slow_waves))
-    fast = _theta_rhythms(_beside(signal, theta_lfp, "theta_lfp"), bounds, slow, warnings)
+    bounds, rows = _live_rhythms(signal.trace(chosen.slow_waves))
+    slow = Rhythms.of(rows)
+    fast = Rhythms.of(_theta_rhythms(_beside(signal, theta_lfp, "theta_lfp"), bounds, rows, warnings))
     tones = {name: measure_tone(given, bounds) for name, (measure_tone, given) in sources.items()}
-    tones = _covering(tones, warnings)
+    tones = _covering(tones, warnings) | {tone.MUSCLE: slow.muscle / 2}
     speeds = smooth(speed_in_windows(speed, bounds), bounds)
+    moving, speed_threshold = _movement(speeds, speed_threshold)
 
-    raw = Features.of(Rhythms.of(slow), Rhythms.of(fast), bounds, seed)
-    features = raw.smoothed(bounds)
-    theta = features.theta(theta_ratio)
-    smooth_tones = {name: smooth(values, bounds) for name, values in tones.items()}
-    body = Body(smooth_tones, speeds, speed_threshold, features.theta_ratio)
-    evidence = weigh_evidence(raw, features, theta, body, slow_wave_contrast)
-    staging = assign_stages(bounds, features, theta, evidence, body, (min_nrem, min_rem))
-
-    stages = {stage: Intervals(bounds[flags]).merged() for stage, flags in staging.stages.items()}
-    finding = _finding(evidence, staging, min_nrem)
-    warnings += _doubts(staging, finding)
-    scored, recorded = Intervals(bounds).merged(), signal.clock.covered
+    features = Features.of(bounds, slow, fast, tones, moving)
+    middles, ratios = bounds.mean(axis=1), smooth(fast.theta_ratio, bounds)
+    staging = assign_stages(
+        features,
+        ratios,
+        {stage: bouts.contains(middles) for stage, bouts in taught.items()},
+        Limits(theta_ratio, slow_wave_contrast, min_nrem, min_rem),
+    )
+    by_person = Intervals([bout for bouts in taught.values() for bout in bouts])
+    stages = {
+        stage: (Intervals(bounds[flags]).merged() - by_person | taught.get(stage, Intervals())).merged()
+        for stage, flags in staging.stages.items()
+    }
+    finding = _finding(staging, features)
+    warnings += _doubts(staging, features, tones, finding)
+    scored = Intervals(bounds).merged()
     if (lost := recorded.duration - scored.duration) > 0.05 * scored.duration:
         warnings.append(f"{lost:.0f} s of missing, flat or extreme signal stay unscored.")
-    still = staging.stillness
-    shown = {
-        "slow_waves": (10**features.slow_waves, 10**evidence.threshold),
-        "theta": (10**features.theta_ratio, theta_ratio),
-        **{name: (10 ** body.tones[name], 10 ** still.thresholds[name]) for name in tones},
-        **({} if still.speed_threshold is None else {"speed": (speeds, still.speed_threshold)}),
-    }
+    shown = _shown(staging, features, tones, (10**ratios, theta_ratio))
+    if speed_threshold is not None:
+        shown["speed"] = speeds, speed_threshold
 
     def course(values: Any) -> TimeCourse:
-        return TimeCourse(bounds.mean(axis=1), values + np.zeros(len(bounds)), WINDOW)
+        return TimeCourse(middles, values + np.zeros(len(bounds)), WINDOW)
 
     return SleepScoring(
         stages=stages,
-        speed_threshold=still.speed_threshold,
+        speed_threshold=speed_threshold,
         evidence=finding,
-        **_bout_table(stages, bounds, _support(raw, tones, theta_ratio, evidence, staging)),
-        artefacts=Intervals(bounds[evidence.artefacts & ~staging.stages["nrem"]]).merged(),
+        **_bout_table(stages, middles, staging.probabilities, by_person),
+        artefacts=Intervals(bounds[staging.artefacts]).merged(),
         features={name: course(values) for name, (values, _) in shown.items()},
         thresholds={name: course(level) for name, (_, level) in shown.items()},
-        spectrogram=_pooled(Rhythms.of(fast).spectrum, bounds),
+        spectrogram=_pooled(fast.spectrum, bounds),
+        examples=taught or None,
+        sleep_chance=staging.sleep_chance,
         intervals={"recorded": recorded},
         warnings=tuple(warnings),
     )
@@ -250,7 +269,8 @@ def _beside(lfp: Signal, given: Any, name: str, rate: Any = None) -> Signal | No
 def _live_rhythms(trace: Trace) -> tuple[FloatArray, FloatArray]:
     bounds, rows = windowed_rhythms(trace)
     if len(bounds) * WINDOW >= _SHORTEST_SIGNAL:
-        power = Rhythms.of(rows).bands.mean(axis=1)
+        rhythms = Rhythms.of(rows)
+        power = (rhythms.slow_waves + rhythms.spindles) / 2
         usual = np.abs(power - np.median(power)) <= _MOST_POWER_SPREAD
         bounds, rows = bounds[usual], rows[usual]
     if len(bounds) * WINDOW < _SHORTEST_SIGNAL:
@@ -289,78 +309,100 @@ def _covering(tones: dict[str, FloatArray], warnings: list[str]) -> dict[str, Fl
     return {name: values for name, values in tones.items() if np.isfinite(values).any()}
 
 
-def _finding(evidence: Evidence, staging: Staging, min_nrem: float) -> str:
+def _movement(speeds: FloatArray, threshold: float | None) -> tuple[FloatArray, float | None]:
+    """1 where the head moves, 0 where not, and NaN where that is unknown; and the threshold."""
+    tracked = np.isfinite(speeds)
+    if not tracked.any():
+        return speeds, None
+    limit = threshold or movement_threshold(speeds[tracked], ~tracked[tracked])
+    moves = speeds > limit
+    # A tracker that never sees a movement may be following something else.
+    return np.where(tracked & (moves.any() or bool(threshold)), moves, np.nan), limit
+
+
+def _finding(staging: Staging, features: Features) -> str:
     nrem, set_aside = staging.stages["nrem"], ""
-    if (n_artefacts := (evidence.artefacts & ~nrem).sum()) > 0:
+    if n_artefacts := staging.artefacts.sum():
         set_aside = (
             f" {n_artefacts * WINDOW:.0f} s of strong slow waves came with movement or looked "
             "like artefacts, and do not count."
         )
     if not nrem.any():
-        lack = evidence.lack or f"no slow waves last {min_nrem:g} s in a still animal"
+        lack = "no lasting state has the spectrum of sleep in a still animal"
+        if any(windows.any() for windows in staging.doubts.values()):
+            lack = "the signal leaves it open"
         return f"No NREM was found, since {lack}.{set_aside}"
-    seen = staging.stillness.telling[nrem].mean() > 0.5
+    seen = features.watched[nrem].mean() > 0.5
     return (
-        f"The slow waves form two modes, {evidence.contrast:.1f} times apart"
-        f"{', and the animal is still in the stronger' if seen else ''}.{set_aside}"
+        f"In NREM the slow waves are {10 ** np.median(features['delta'][nrem]):.0f} times as dense "
+        f"as those at 18-25 Hz{', and the animal is still' if seen else ''}.{set_aside}"
     )
 
 
-def _doubts(staging: Staging, finding: str) -> list[str]:
-    nrem, rem, wake = staging.stages.values()
+def _doubts(
+    staging: Staging, features: Features, tones: Mapping[str, FloatArray], finding: str
+) -> list[str]:
+    nrem = staging.stages["nrem"]
     doubts = [
-        f"The {TONE_TITLES[name]} hardly rises outside NREM, so it cannot confirm sleep."
-        for name in staging.stillness.unused
+        f"The {title} hardly ever rises, so it cannot confirm sleep."
+        for name, title in TONE_TITLES.items()
+        if name in tones and name not in features.steps
     ]
-    if unscored := (~(nrem | rem | wake)).sum() * WINDOW:
-        left = f"{unscored:.0f} s without theta or movement stay unscored."
-        doubts.append(left if nrem.any() else f"{finding} {left}")
-    elif not nrem.any():
-        doubts.append(finding)
-    if nrem.any() and staging.stillness.telling[nrem].mean() <= 0.5:
+    unscored = [
+        f"{windows.sum() * WINDOW:.0f} s without theta or movement stay unscored: {_DOUBTS[doubt]}."
+        for doubt, windows in staging.doubts.items()
+        if windows.any()
+    ]
+    if not nrem.any():
+        return [*doubts, " ".join([finding, *unscored])]
+    if features.watched[nrem].mean() <= 0.5:
         doubts.append(
             "There is no head speed or muscle tone to confirm sleep, so waking straight into "
             "theta can be taken for REM."
         )
-    return doubts
+    return doubts + unscored
 
 
-def _support(
-    raw: Features,
-    tones: dict[str, FloatArray],
-    theta_ratio: float,
-    evidence: Evidence,
-    staging: Staging,
-) -> FloatArray:
-    """How far each window shows its stage by its own, unsmoothed features."""
-    still, stages = staging.stillness, staging.stages
-    tense: BoolArray = np.zeros(len(still.moving), dtype=np.bool_)
+def _shown(
+    staging: Staging, features: Features, tones: Mapping[str, FloatArray], theta: tuple[Any, Any]
+) -> dict[str, tuple[Any, Any]]:
+    """Smoothed features to draw, each with the level halfway between NREM and wake."""
+    fit, bounds = staging.fit, features.bounds
+    delta = fit.means[[NREM, QUIET], features.column("delta")].mean()
+    shown = {"slow_waves": (10 ** smooth(features["delta"], bounds), 10**delta), "theta": theta}
     for name, values in tones.items():
-        tense |= values > still.thresholds[name]
-    slow, theta = raw.slow_waves > evidence.threshold, raw.theta(theta_ratio)
-    quiet = raw.slow_waves <= evidence.threshold
-    return np.select(
-        [stages["nrem"], stages["rem"]],
-        [
-            slow & ~tense,
-            ((theta | (staging.rem_theta & quiet)) & ~tense) * np.where(still.telling, 1, 0.5),
-        ],
-        tense | still.moving | theta | quiet,
-    ).astype(np.float64)
+        level = np.nan
+        if step := features.steps.get(name):
+            column = features.column(name)
+            level = values + step * (fit.means[[NREM, ACTIVE], column].mean() - fit.values[:, column])
+        if step or name in TONE_TITLES:
+            shown[name] = 10 ** smooth(values, bounds), 10**level
+    return shown
 
 
 def _bout_table(
-    stages: dict[str, Intervals], bounds: FloatArray, support: FloatArray
+    stages: dict[str, Intervals],
+    middles: FloatArray,
+    probabilities: Mapping[str, FloatArray],
+    by_person: Intervals,
 ) -> dict[str, Any]:
     rows = np.concatenate([bouts.to_array() for bouts in stages.values()])
     labels = np.array([stage for stage, bouts in stages.items() for _ in bouts], dtype=str)
     order = np.argsort(rows[:, 0])
-    windows = np.searchsorted(bounds.mean(axis=1), rows[order])
+    given, confidence = by_person.contains(middles), []
+    for (start, stop), stage in zip(rows[order], labels[order], strict=True):
+        first, last = np.searchsorted(middles, [start, stop])
+        if first < last:
+            confidence.append(np.maximum(probabilities[stage][first:last], given[first:last]).mean())
+        elif by_person.contains(np.array([(start + stop) / 2]))[0]:
+            confidence.append(1.0)
+        else:  # the rest of a window that an example cuts
+            confidence.append(np.interp(start, middles, probabilities[stage]))
     return {
         "start_time": rows[order, 0],
         "stop_time": rows[order, 1],
         "stage": labels[order],
-        "confidence": np.array([support[first:last].mean() for first, last in windows]),
+        "confidence": np.array(confidence),
     }
 
 

@@ -1,127 +1,173 @@
-"""From the evidence in each window to bouts of NREM, REM and wake."""
+"""From the fitted states to bouts of NREM, REM and wake, and to time that stays unscored."""
 
+import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
+import scipy  # loads a subpackage when it is first used
 
-from cofire.annotate.band_power import LONGEST_FLICKER, WINDOW, typical
-from cofire.annotate.evidence import CLEAR_THETA_PEAK, Evidence, Features, without_flicker
-from cofire.annotate.stillness import Body, Stillness
+from cofire.annotate.band_power import WINDOW, typical
+from cofire.annotate.features import Features
+from cofire.annotate.fitting import Fit, fit_states
+from cofire.annotate.states import ACTIVE, DELTA_PER_THETA, NREM, QUIET, REACHES, REM, SHAKEN, SPECTRAL, STAGES, STATES
 from cofire.annotate.trace import runs
 from cofire.runtime.arrays import BoolArray, FloatArray
-from cofire.spikes.intervals import Intervals
 
-# In seconds.
-_LONGEST_LULL = 16.0  # in the slow waves of a slack animal, and on its way into REM
-_LONGEST_UNCHECKED_REM = 300.0
-_ONSET = round(20 / WINDOW)
+# What else each fitted state may really be, and how likely that is before its means are seen.
+_NAMES = {
+    ACTIVE: {ACTIVE: 0.8, QUIET: 0.1, NREM: 0.1},
+    SHAKEN: {SHAKEN: 0.9, NREM: 0.1},
+    QUIET: {QUIET: 0.6, NREM: 0.2, ACTIVE: 0.2},
+    NREM: {NREM: 0.45, QUIET: 0.45, ACTIVE: 0.05, SHAKEN: 0.05},
+}
+# A state whose chance of being sleep lies between these stays unscored.
+SURELY_AWAKE, LIKELY_ASLEEP = 0.2, 0.8
+_LEAST_THETA_PEAK = np.log10(1.5)  # noise has none
+# In any power law, the spindle feature is this share of the delta feature, to within the bend.
+_POWER_LAW, _LEAST_BEND = 0.28, 0.07
+_LONGEST_WAY_TO_REM = 16.0  # seconds since the last sleep
+_TELLING_REM = 30.0  # seconds; a waking animal also keeps still in theta, but briefly
+_LEAST_REM_THETA = np.log10(2.0)  # over NREM's theta-to-delta ratio, where tone confirms REM
+_UNWATCHED_REM = 0.7  # waking straight into theta looks the same, and is about half as common
+_ALIKE_WINDOWS = 10  # a bout has a level of its own, so this many windows count as one
+_UNKNOWN = 1e6  # as a variance
+_LEAST_EXAMPLE = 3  # windows
 
-# Over their levels in NREM.
-_MOST_SLEEPING_TONE = np.log10(1.3)
-_ATONIA = np.log10(0.85)
-_THETA_RISE = np.log10(2.0)
-_LEAST_REM_THETA = np.log10(0.8)
-_MOST_REM_MUSCLE = np.log10(2.0)
 
-_WAKING_SHARE = 0.75  # of the way from NREM to wake; REM's own fast rhythms go part of it
-_LEAST_UNCHECKED_PEAK = np.log10(2.0)
+class Doubt(Enum):
+    """Why windows stay unscored."""
+
+    NOISE = auto()
+    REST_OR_SLEEP = auto()
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The arguments of `score_sleep` of these names."""
+
+    theta_ratio: float
+    slow_wave_contrast: float
+    min_nrem: float
+    min_rem: float
 
 
 @dataclass(frozen=True, eq=False)
 class Staging:
-    """The windows of each stage, and those that could be REM by their theta."""
+    """The windows of each stage, and the probability of each stage in each window."""
 
     stages: dict[str, BoolArray]
-    rem_theta: BoolArray
-    stillness: Stillness
+    probabilities: dict[str, FloatArray]
+    doubts: dict[Doubt, BoolArray]
+    sleep_chance: float  # that the slowest state is NREM
+    fit: Fit
+
+    @property
+    def artefacts(self) -> BoolArray:
+        return (self.fit.posterior[:, SHAKEN] > 0.5) & self.stages["wake"]
 
 
 def assign_stages(
-    bounds: FloatArray,
-    features: Features,
-    theta: BoolArray,
-    evidence: Evidence,
-    body: Body,
-    shortest: tuple[float, float],
+    features: Features, theta_ratio: FloatArray, examples: Mapping[str, BoolArray], limits: Limits
 ) -> Staging:
-    """`shortest` holds the least duration of NREM and of REM."""
+    """`theta_ratio` is log10 of theta over delta power, and `examples` are a person's windows."""
+    allowed = np.ones((len(theta_ratio), len(STATES)), dtype=np.bool_)
+    for stage, windows in examples.items():
+        allowed[windows] = np.isin(STATES, STAGES[stage])
+    taught = ~allowed.all(axis=1)
+    fit = fit_states(features, allowed, limits.slow_wave_contrast)
+    posterior = fit.posterior
+    asleep = _sleep_chances(features, fit, posterior[taught].sum(axis=0) >= _LEAST_EXAMPLE)
+    noise = _noise(features, posterior, taught)
+    is_sleep = asleep >= LIKELY_ASLEEP
+    unsure = posterior @ (~is_sleep & (asleep > SURELY_AWAKE)) > 0.5
+    doubts = {Doubt.NOISE: noise, Doubt.REST_OR_SLEEP: unsure & ~noise & ~taught}
+    scored = ~(noise | doubts[Doubt.REST_OR_SLEEP])
 
-    def lasting(flags: BoolArray, least: float) -> BoolArray:
-        joined = Intervals(bounds[flags]).merged()
-        kept = Intervals(joined.to_array()[joined.durations >= least - 0.01])
-        return kept.contains(bounds.mean(axis=1))
-
-    still = body.stillness(lasting(without_flicker(evidence.slow), shortest[0]))
-    slow = evidence.slow & ~still.moving
-    slack = (still.over_sleep <= _MOST_SLEEPING_TONE) & ~theta
-    lulls = without_flicker(slow, _LONGEST_LULL) & slack
-    nrem = lasting(without_flicker(slow | lulls) & ~still.moving, shortest[0])
-    if not nrem.any():
-        still = body.stillness(nrem)
-        wake = without_flicker(theta | still.moving)
-        return Staging({"nrem": nrem, "rem": nrem, "wake": wake}, theta, still)
-
-    # The cortex may show little theta, but then the neck is slacker than in NREM.
-    risen = features.theta_ratio > typical(features.theta_ratio[nrem]) + _THETA_RISE
-    rem_theta = theta | (risen & (features.theta_peak > CLEAR_THETA_PEAK))
-    rem_theta |= risen & (still.over_sleep < _ATONIA)
-    candidates = without_flicker(rem_theta & ~nrem) & ~nrem & ~still.moving
-    rem = _rem(bounds, lasting(candidates, shortest[1]), nrem, features, still)
-    for first, last in runs(~(nrem | rem)).tolist():
-        between = first > 0 and last < len(rem) and rem[last]
-        if between and not still.moving[first:last].any():
-            brief = bounds[last, 0] - bounds[first - 1, 1] <= _LONGEST_LULL + 0.01
-            (nrem if nrem[first - 1] else rem)[first:last] = brief
-    wake = ~(nrem | rem)
-    if "emg" in still.unused and not lasting(wake & (theta | still.moving), shortest[0]).any():
-        wake &= theta | still.moving  # the rest is as slack as sleep, and may be its lighter part
-    return Staging({"nrem": nrem, "rem": rem, "wake": wake}, rem_theta, still)
+    nrem_chance, rem_chance = posterior @ asleep, posterior[:, REM] * asleep[NREM]
+    named = np.column_stack([posterior @ is_sleep, posterior[:, REM]])
+    likeliest = np.column_stack([named, 1 - named.sum(axis=1)]).argmax(axis=1)
+    nrem = _lasting(scored & (likeliest == 0), limits.min_nrem, taught)
+    rem = _lasting(scored & (likeliest == 1), limits.min_rem, taught)
+    rem = _after_sleep(features, rem, nrem, theta_ratio, taught, limits.theta_ratio)
+    probabilities = {
+        "nrem": nrem_chance,
+        "rem": rem_chance * np.where(features.watched, 1, _UNWATCHED_REM),
+        "wake": (1 - nrem_chance - rem_chance).clip(0),
+    }
+    stages = {"nrem": nrem, "rem": rem, "wake": scored & ~(nrem | rem)}
+    return Staging(stages, probabilities, doubts, float(asleep[NREM]), fit)
 
 
-def _rem(
-    bounds: FloatArray, candidates: BoolArray, nrem: BoolArray, features: Features, still: Stillness
-) -> BoolArray:
-    """The bouts of theta that begin as NREM ends, or that resume REM in a still animal."""
-    rem = np.zeros(len(nrem), dtype=np.bool_)
-    waking = _waking_level(features.highest, candidates, nrem)
-    for start, stop in Intervals(bounds[candidates]).merged():
-        first, last = np.searchsorted(bounds.mean(axis=1), [start, stop])
-        bout = slice(first, last)
-        checked = still.telling[bout].mean() > 0.5
-        asleep = np.flatnonzero((nrem | (rem & checked))[:first])
-        if not len(asleep):
-            continue
-        wait = start - bounds[asleep[-1], 1] - 0.01
-        if checked:
-            tense = typical(still.over_sleep[bout]) > _MOST_SLEEPING_TONE
-            rem[bout] = wait <= _LONGEST_LULL and not tense
-        elif wait <= LONGEST_FLICKER + WINDOW and stop - start <= _LONGEST_UNCHECKED_REM:
-            noisy = typical(features.highest[bout]) > waking
-            rem[bout] = _begins_like_rem(features, bout, asleep[-_ONSET:]) and not noisy
-    return rem
+def _sleep_chances(features: Features, fit: Fit, taught: BoolArray) -> FloatArray:
+    """For each fitted state, the probability that it is NREM.
 
-
-def _waking_level(highest: FloatArray, theta: BoolArray, nrem: BoolArray) -> float:
-    """The power at the top of the spectrum that marks theta as waking; NaN if it does not tell.
-
-    It is learnt from the theta that no NREM precedes, which cannot be REM.
+    Thousands of windows show where a state lies, but not what it is: a rest with large slow waves
+    fits as well as sleep does. So each way to name the states is weighed by its means alone.
     """
-    awake = theta.copy()
-    for first, last in runs(theta).tolist():
-        awake[first:last] = not nrem[max(first - _ONSET, 0) : first].any()
-    asleep = typical(highest[nrem])
-    rise = typical(highest[awake]) - asleep
-    return asleep + _WAKING_SHARE * rise if rise > _MOST_REM_MUSCLE else np.nan
+    choices = [
+        {state: 1.0} if taught[state] else _NAMES.get(state, {state: 1.0}) for state in STATES
+    ]
+    # A state that holds only stray windows is no evidence for the names of the others.
+    best = fit.posterior.argmax(axis=1)
+    present = np.bincount(best, minlength=len(STATES)) >= _ALIKE_WINDOWS
+    present[REM] = np.diff(runs(best == REM)).max(initial=0) * WINDOW >= _TELLING_REM
+    variances = np.where(present[:, None], _ALIKE_WINDOWS * fit.variances, _UNKNOWN)
+    namings = np.array(list(itertools.product(*choices)))
+    scores = np.log(list(itertools.product(*(choice.values() for choice in choices)))).sum(axis=1)
+    sleepless = ~(namings[:, present] == NREM).any(axis=1)
+    namings[sleepless, REM] = ACTIVE  # so theta with atonia speaks for sleep
+    extra_theta = fit.means[:, features.column("theta")] - np.take(SPECTRAL["theta"].means, namings)
+    for column, (name, prior) in enumerate(features.priors.items()):
+        errors = fit.observed[:, column] - np.take(prior.means, namings)
+        if name == "delta":
+            errors += DELTA_PER_THETA * extra_theta * np.isin(namings, [ACTIVE, REM])
+        elif name in features.steps:  # without sleep, it is rest that sets the floor
+            errors += prior.means[QUIET] * (sleepless[:, None] & (namings == QUIET))
+        by_reach = []
+        for reach, share in REACHES.items():
+            covariances = np.array([prior.covariance(naming, reach) for naming in namings.tolist()])
+            covariances += np.diag(variances[:, column])
+            distances = np.einsum("ni,nij,nj->n", errors, np.linalg.inv(covariances), errors)
+            by_reach.append(np.log(share) - (distances + np.linalg.slogdet(covariances)[1]) / 2)
+        scores += np.logaddexp.reduce(by_reach)
+    return np.asarray(scipy.special.softmax(scores) @ (namings == NREM))
 
 
-def _begins_like_rem(features: Features, bout: slice, before: np.ndarray) -> bool:
-    """Waking flattens the signal and adds muscle to it. REM sets in with full, regular theta."""
+def _noise(features: Features, posterior: FloatArray, taught: BoolArray) -> BoolArray:
+    """The windows of a steady signal without theta, or of a slowest state that is plain 1/f noise."""
+    noise = np.ones(len(posterior), dtype=np.bool_)
+    if typical(features["theta"]) > _LEAST_THETA_PEAK or not features.is_steady(noise):
+        noise = posterior[:, NREM] > 0.5
+        bend = typical((features["spindle"] - _POWER_LAW * features["delta"])[noise])
+        noise &= abs(bend) < _LEAST_BEND and not taught[noise].any() and features.is_steady(noise)
+    moves = features.watched & (posterior[:, [ACTIVE, SHAKEN]].sum(axis=1) > 0.5)
+    return np.asarray(noise & ~taught & ~moves)
 
-    def step(values: FloatArray) -> float:
-        return typical(values[bout][:_ONSET]) - typical(values[before])
 
-    return (
-        step(features.theta_power) >= _LEAST_REM_THETA
-        and typical(features.theta_peak[bout]) >= _LEAST_UNCHECKED_PEAK
-        and not step(features.muscle) > _MOST_REM_MUSCLE
-    )
+def _lasting(flags: BoolArray, least: float, taught: BoolArray) -> BoolArray:
+    kept = flags.copy()
+    for first, last in runs(flags).tolist():
+        kept[first:last] = (last - first) * WINDOW >= least or taught[first:last].any()
+    return kept
+
+
+def _after_sleep(
+    features: Features,
+    rem: BoolArray,
+    nrem: BoolArray,
+    theta_ratio: FloatArray,
+    taught: BoolArray,
+    least_ratio: float,
+) -> BoolArray:
+    """The bouts of REM that follow a bout of sleep, and in which theta dominates."""
+    asleep, watched, bounds = nrem.copy(), features.watched, features.bounds
+    risen = typical(theta_ratio[nrem]) + _LEAST_REM_THETA
+    for first, last in runs(rem).tolist():
+        bout = slice(first, last)
+        recent = np.searchsorted(bounds[:, 1], bounds[first, 0] - _LONGEST_WAY_TO_REM)
+        least = np.fmin(np.log10(least_ratio), risen if watched[bout].mean() > 0.5 else np.nan)
+        follows = asleep[recent:first].any() and typical(theta_ratio[bout]) > least
+        asleep[bout] = follows or taught[bout].any()
+    return asleep & ~nrem

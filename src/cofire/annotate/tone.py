@@ -21,11 +21,15 @@ from cofire.runtime.arrays import BoolArray, FloatArray
 from cofire.runtime.errors import InputError
 
 EMG, ACCELEROMETER, CORRELATION = "emg", "accelerometer", "correlation"
+MUSCLE = "muscle"  # the top of one channel's spectrum, where nothing better is given
 
 _VALUES_PER_READ = 2**22
 _EMG_BAND = (30.0, 500.0)
 _LEAST_RAW_EMG_RATE = 50.0  # Hz; a slower series can only be an amplitude already
 _LEAST_RAW_ACCELERATION_RATE = 2.0
+_PROBES, _PROBE_SECONDS = 20, 10.0
+_MOST_NEGATIVE = 0.02  # of the samples of a rectified signal; resampling makes it ring below zero
+_MOST_FAST_POWER = 0.05  # of an envelope's variance; muscle itself has most of its power there
 _CORRELATION_NOISE = 0.05  # keeps correlations near 0 and 1 from looking far apart
 
 
@@ -125,11 +129,16 @@ def as_signal(
 
 
 def emg_tone(emg: Signal, bounds: FloatArray) -> FloatArray:
-    """log10 of the RMS above 30 Hz, without the mains, averaged over the live channels."""
+    """log10 of the RMS above 30 Hz, without the mains, averaged over the live channels.
+
+    A signal that is rectified or an amplitude already gives its mean.
+    """
     rate = emg.clock.rate
     if rate < _LEAST_RAW_EMG_RATE:
         return _given_amplitude(emg, bounds)
     band = min(_EMG_BAND[0], 0.2 * rate), min(_EMG_BAND[1], 0.48 * rate)
+    if _is_amplitude(emg, band):
+        return _mean_amplitude(emg, bounds)
 
     def measure(first: int, count: int, length: int) -> tuple[FloatArray, BoolArray]:
         total, n_live = np.zeros(count), np.zeros(count)
@@ -141,6 +150,34 @@ def emg_tone(emg: Signal, bounds: FloatArray) -> FloatArray:
         return np.sqrt(total / n_live.clip(1)), total > 0
 
     return np.log10(in_windows(*by_window(emg.clock, measure, "Muscle tone"), bounds))
+
+
+def _is_amplitude(emg: Signal, band: tuple[float, float]) -> bool:
+    """Whether most of some short pieces are rectified, or lack a muscle's fast waves.
+
+    A raw signal on an offset is positive too, but it is symmetric and keeps away from zero.
+    """
+    rate, n_samples = emg.clock.rate, emg.samples.shape[0]
+    length, votes = min(round(_PROBE_SECONDS * rate), n_samples), []
+    for first in np.linspace(0, n_samples - length, _PROBES).astype(int).tolist():
+        for piece in emg.block(first, first + length):
+            if not (np.isfinite(piece).all() and np.ptp(piece) > 0):
+                continue
+            low, middle, high = np.quantile(piece, [_MOST_NEGATIVE, 0.5, 1 - _MOST_NEGATIVE])
+            rectified = -0.25 * middle <= low < 0.5 * middle and high - middle > 1.5 * (middle - low)
+            power = np.abs(fourier_terms(piece, 1.0)) ** 2
+            fast = power[np.fft.rfftfreq(length, 1 / rate) >= band[0]].sum()
+            votes.append(rectified or (low >= 0 and fast < _MOST_FAST_POWER * power.sum()))
+    return 2 * sum(votes) > len(votes)
+
+
+def _mean_amplitude(signal: Signal, bounds: FloatArray) -> FloatArray:
+    def measure(first: int, count: int, length: int) -> tuple[FloatArray, BoolArray]:
+        windows = signal.block(first, first + count * length).reshape(-1, count, length)
+        means = np.ma.masked_invalid(windows).mean(axis=(0, 2)).filled(np.nan)
+        return means, means > 0
+
+    return _log_above_zero(in_windows(*by_window(signal.clock, measure, "Muscle tone"), bounds))
 
 
 def acceleration(accelerometer: Signal, bounds: FloatArray) -> FloatArray:
