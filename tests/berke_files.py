@@ -58,6 +58,30 @@ def write_berke_recording(
     return BerkeFiles(nex, hsd, metadata)
 
 
+STEM = "IM123_20090101_12-00-00"
+
+
+def write_extracted(folder, tetrodes, intervals=None, lfp=None, *, stem=STEM, rounded=False):
+    """As the lab's extractor writes: a .nex file for each of `tetrodes`, such as {"T01": trains}.
+
+    `lfp` is in counts, (samples, tetrodes), at a 63rd of the recording's rate.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    for tetrode, trains in tetrodes.items():
+        data = FileData(2 * TIMESTAMP_RATE)
+        for cluster, train in enumerate(trains):
+            data.AddNeuron(f"IM12320090101{tetrode}{chr(ord('a') + cluster)}", train)
+        for label, pairs in (intervals or {}).items():
+            data.AddIntervalAsPairsStartEnd(label, np.reshape(pairs, (-1, 2)).tolist())
+        Writer().WriteNexFile(data, str(folder / f"{stem}_{tetrode}.nex"))
+    if lfp is not None:
+        rate, wires = TIMESTAMP_RATE / 63, [(k + 1, 1, True) for k in range(lfp.shape[1])]
+        header = hsd_header(TIMESTAMP_RATE, wires, downsampled=rate)
+        header = hsd_header(round(rate), wires) if rounded else header
+        (folder / f"{stem}.hsdf").write_bytes(header + lfp.astype(">i2").tobytes())
+    return folder
+
+
 def hsd_header(rate, wires, *, version=3, gain=GAIN, downsampled=0.0):
     """The 20,480 bytes before the samples, for `wires` given as (tetrode, wire, good)."""
     main = struct.pack(

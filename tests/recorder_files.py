@@ -18,6 +18,8 @@ def phy(folder, duration, rate=30_000.0, dat_path=None):
     np.save(folder / "spike_times.npy", samples)
     np.save(folder / "spike_clusters.npy", np.arange(300) % 3)
     noted = f"dat_path = r'{dat_path}'\n" if dat_path else ""
+    if isinstance(dat_path, list):
+        noted = "dat_path = [\n" + "".join(f"    r'{name}',\n" for name in dat_path) + "]\n"
     (folder / "params.py").write_text(f"{noted}sample_rate = {rate!r}\n")
     return folder
 
@@ -26,26 +28,60 @@ def spikeglx(folder, duration, rate=30_000.0, name="run_g0_t0.imec0", bands=("ap
     """A Neuropixels 1.0 probe, whose file begins 100 s after the acquisition did."""
     folder.mkdir(parents=True, exist_ok=True)
     for band in bands:
-        own = rate if band == "ap" else rate / 12
+        band_rate = rate if band == "ap" else rate / 12
         path = folder / f"{name}.{band}.bin"
-        waves(round(duration * own), n + 1, own).tofile(path)
-        channels = [*(f"{band.upper()}{i}" for i in range(n)), "SY0"]
-        meta = {
-            "fileName": f"D:/data/{path.name}",
-            "typeThis": "imec",
-            "imSampRate": repr(own),
-            "firstSample": round(100 * own),
-            "nSavedChans": n + 1,
-            "acqApLfSy": "384,384,1",
-            "snsApLfSy": f"{n},0,1" if band == "ap" else f"0,{n},1",
-            "imAiRangeMax": 0.6,
-            "imDatPrb_pn": "NP1010",
-            "~imroTbl": "(0,384)" + "".join(f"({i} 0 0 500 250 1)" for i in range(384)),
-            "~snsChanMap": "(384,384,1)"
-            + "".join(f"({c};{i}:{i})" for i, c in enumerate(channels)),
-        }
-        path.with_suffix(".meta").write_text("".join(f"{k}={v}\n" for k, v in meta.items()))
+        waves(round(duration * band_rate), n + 1, band_rate).tofile(path)
+        spikeglx_header(path, band_rate, round(100 * band_rate), n)
     return folder
+
+
+def spikeglx_header(path, rate, first, n=1, **more):
+    band = path.name.split(".")[-2]
+    channels = [*(f"{band.upper()}{i}" for i in range(n)), "SY0"]
+    meta = {
+        "fileName": f"D:/data/{path.name}",
+        "typeThis": "imec",
+        "imSampRate": repr(float(rate)),
+        "firstSample": first,
+        "nSavedChans": n + 1,
+        "acqApLfSy": "384,384,1",
+        "snsApLfSy": f"{n},0,1" if band == "ap" else f"0,{n},1",
+        "imAiRangeMax": 0.6,
+        "imDatPrb_pn": "NP1010",
+        "~imroTbl": "(0,384)" + "".join(f"({i} 0 0 500 250 1)" for i in range(384)),
+        "~snsChanMap": "(384,384,1)" + "".join(f"({c};{i}:{i})" for i, c in enumerate(channels)),
+    } | more
+    path.with_suffix(".meta").write_text("".join(f"{k}={v}\n" for k, v in meta.items()))
+
+
+def flat(path, n_samples, pulse=-1, width=2):
+    """A sparse file of zeros, but for the sample `pulse` if it has that."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.truncate(2 * width * n_samples)
+        if 0 <= pulse < n_samples:
+            file.seek(2 * width * pulse)
+            file.write(np.full(width, 9000, "<i2").tobytes())
+
+
+def spikeglx_span(path, rate, start, stop, pulse=-1.0, **more):
+    """A flat file between two times of the acquisition. Returns its first sample and count."""
+    first, last = round(start * rate), round(stop * rate)
+    flat(path, last - first, round(pulse * rate) - first)
+    spikeglx_header(path, rate, first, **more)
+    return first, last - first
+
+
+def open_ephys_numbered(recording, streams, pulse):
+    """Flat streams, each given as its rate and the numbers of its samples."""
+    described = []
+    for name, (rate, numbers) in streams.items():
+        file = recording / "continuous" / name / "continuous.dat"
+        flat(file, len(numbers), [*np.flatnonzero(numbers == round(pulse * rate)), -1][0], 1)
+        np.save(file.with_name("sample_numbers.npy"), numbers)
+        rows = [{"channel_name": "CH1", "bit_volts": 0.195, "units": "uV"}]
+        described.append({"folder_name": f"{name}/", "sample_rate": rate, "channels": rows})
+    (recording / "structure.oebin").write_text(json.dumps({"continuous": described}))
 
 
 HEADSTAGE = ("CH1", "CH2", "CH3", "AUX1", "AUX2", "AUX3", "ADC1")

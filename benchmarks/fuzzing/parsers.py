@@ -20,6 +20,7 @@ from cofire.pipeline.configuration import config
 from cofire_converters.matlab.files import read_mat
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
+import berke_files
 import recorder_files
 import table_styles
 from converters.conftest import TRAINS, Samples
@@ -84,6 +85,38 @@ def recorder(kind, rng, folder):
     signals = getattr(recorder_files, kind)(folder / "raw", 1 if kind == "edf" else 0.2)
     spoil_folder(rng, folder / "raw")
     return partial(converted, rng, source, lfp=signals)
+
+
+def sorted_files(rng, folder):
+    """A sorter's list of files, in params.py or in SpikeInterface's description."""
+    names = [f"../raw/run_g0_t{k}.imec0.ap.bin" for k in (1, 0)]
+    for k in (0, 1):
+        for band, rate in (("ap", 30_000), ("lf", 2500)):
+            path = folder / "raw" / f"run_g0_t{k}.imec0.{band}.bin"
+            recorder_files.spikeglx_span(path, rate, k, k + 0.1)
+    source = folder / "sorted"
+    if rng.random() < 0.5:
+        noted = rng.choice([names, "run_g0_tcat.imec0.ap.bin"])
+        path = recorder_files.phy(source, 0.2, dat_path=noted) / "params.py"
+        path.write_text(spoil_text(rng, path.read_text()), "utf-8", "replace")
+    else:
+        recorder_files.phy(source / "sorter_output", 0.2)
+        (source / "spikeinterface_log.json").write_text("{}")
+        whole = {"kwargs": {"folder_path": "../raw", "stream_id": "imec0.ap"}}
+        steps = [{"kwargs": {"recording": whole, "segment_indices": [1]}}]
+        steps += [{"kwargs": {"file_paths": names[1:]}}]
+        text = spoil_text(rng, json.dumps({"kwargs": {"recording_list": steps}}))
+        (source / "spikeinterface_recording.json").write_text(text, "utf-8", "replace")
+    return partial(converted, rng, source, lfp=rng.choice([None, folder / "raw"]))
+
+
+def berke_tetrodes(rng, folder):
+    tetrodes, lfp = {"T01": TRAINS, "R02": TRAINS}, recorder_files.waves(4000, 2, 496)
+    berke_files.write_extracted(
+        folder, tetrodes, {"Sleep": [0, 2]}, lfp, rounded=rng.random() < 0.5
+    )
+    spoil_folder(rng, folder)
+    return partial(converted, rng, folder)
 
 
 def mountainsort(rng, folder):
@@ -206,6 +239,7 @@ PARSERS = {
     "sleep_stages": partial(annotation, converters.read_sleep_stages, ["nrem", "wake", "rem"]),
     "ripples": partial(annotation, converters.read_ripples, None),
     **{f.__name__: f for f in (metadata, configuration, flag, matlab, cellexplorer, mountainsort)},
+    **{f.__name__: f for f in (sorted_files, berke_tetrodes)},
     **{kind: partial(recording, kind) for kind in _RECORDINGS.split()},
     **{kind: partial(recorder, kind) for kind in _RECORDERS.split()},
 }

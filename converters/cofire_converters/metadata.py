@@ -177,6 +177,7 @@ FORMAT_SETTINGS: dict[str, Any] = {
     "emg_channels": _texts,
     "accelerometer_channels": _texts,
     "lfp_start": _number,
+    "sorted_files": _texts,
 }
 
 

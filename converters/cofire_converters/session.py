@@ -61,6 +61,15 @@ class Signal:
         return sum(count for _, count in self.segments)
 
 
+@dataclass(frozen=True)
+class SortedFile:
+    """An entry in a sorter's list of what it read."""
+
+    path: str  # as the sorter noted it
+    stream: str | None = None  # if the path is a folder: the stream whose files in it were read
+    segment: int | None = None  # if only one of those was
+
+
 @dataclass
 class SampleClock:
     """How a sorter's count of samples, from the first of its recording, became spike times."""
@@ -68,8 +77,9 @@ class SampleClock:
     rate: float
     start: float = 0.0
     duration: float | None = None  # of the recording that was sorted
-    file: str | None = None  # its path, as the sorter noted it
-    folder: Path | None = None  # near which to look for it
+    files: tuple[SortedFile, ...] = ()  # of that recording, in the order in which they were read
+    vouched: bool = False  # the user gave those
+    folder: Path | None = None  # near which to look for them
     synchronised: bool = False  # the rate and start were fitted to another device's clock
     obstacle: str | None = None  # why no signal can be put on this clock
 

@@ -1,16 +1,25 @@
-"""The Berke lab's tetrode recordings: units in .nex, .nex5 or .plx, and signals in .hsd."""
+"""The Berke lab's tetrode recordings: units in .nex, .nex5 or .plx, and signals in .hsd(f)."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from cofire_converters.errors import ConversionError, reading
+from cofire_converters.errors import ConversionError, reading, shorten
 from cofire_converters.formats import hsd, nex, plexon
 from cofire_converters.metadata import Metadata
-from cofire_converters.session import Floats, Session, given_intervals, imported_from, leave_out
+from cofire_converters.session import (
+    Floats,
+    Session,
+    Signal,
+    given_intervals,
+    imported_from,
+    leave_out,
+)
 from cofire_converters.side_files import report_passed_over, side_file
-from cofire_converters.signals import side_by_side, wants_lfp
-from cofire_converters.text.decoding import files_ending, normal_name
+from cofire_converters.signals import CHANNEL_KEYS, side_by_side, wants_lfp
+from cofire_converters.text.decoding import files_ending, natural_order, normal_name
 from ndx_cofire import names
 from ndx_cofire.vocabulary import REST, epoch_meaning, epoch_tag, sleep_stage
 
@@ -20,61 +29,148 @@ _UNIT_FILES = {
     ".nex": (nex, "a NeuroExplorer file"),
     ".plx": (plexon, "a Plexon file"),
 }
-_HSD = ".hsd"
+_SIGNAL_FILES = (".hsdf", ".hsd")  # best first: the lab's own LFP spares filtering the wide band
+# The lab's extractor adds the tetrode or stereotrode, and Offline Sorter may add a version.
+_PART = re.compile(r"(.+)_([TR])(\d\d)(?:-\d\d)?", re.I)
+_WIRES = 4  # of a tetrode, each of which a file may list as a channel
 
 
 def matches(source: Path) -> bool:
-    return bool(files_ending(source, *_UNIT_FILES, _HSD))
+    return bool(files_ending(source, *_UNIT_FILES, *_SIGNAL_FILES))
 
 
 def read(source: Path, metadata: Metadata) -> Session:
-    unit_file, hsd_file = _find_files(source)
-    file = unit_file or hsd_file or source
-    session = Session(file, file.stem, "a Berke .hsd file", explores=True)
-    signals = []
-    if unit_file:
-        reader, session.format_title = _UNIT_FILES[unit_file.suffix.casefold()]
-        session.files.add(unit_file)
-        with reading(unit_file, session.format_title):
-            signals = reader.read_into(session, unit_file, metadata)
+    unit_files, signal_files = _find_files(source)
+    file = [*unit_files, *signal_files][0]
+    name = _stem(file) if len(unit_files) > 1 else file.stem
+    session = Session(file, name, "a Berke .hsd file", explores=True)
+    chosen = [key for key in CHANNEL_KEYS.values() if metadata.get(key, ["none"]) != ["none"]]
+    for_units = metadata
+    if chosen and signal_files:  # these are wires, and only the .hsd file has them all
+        signal_files.reverse()
+        rest = {key: value for key, value in metadata.values.items() if key not in chosen}
+        for_units = replace(metadata, values=rest)
+    signals = _read_units(session, unit_files, for_units)
+    if unit_files:
         unsorted = [unit for unit in session.units if unit.columns["cluster"] == 0]
         leave_out(session, unsorted, "unsorted", "include_unsorted", metadata)
         _interpret_intervals(session, metadata)
-    if hsd_file and wants_lfp(metadata):
-        with side_file(session, hsd_file, "an .hsd file"):
-            session.files.add(hsd_file.with_name(f"{hsd_file.name}.header"))
-            session.lfp = hsd.read_signal(session, hsd_file, metadata)
+    for signal_file in signal_files if wants_lfp(metadata) else ():
+        with side_file(session, signal_file, "an .hsd file"):
+            session.files.add(signal_file.with_name(f"{signal_file.name}.header"))
+            session.lfp = hsd.read_signal(session, signal_file, metadata)
         if signals and session.lfp:
-            session.notices.append(f"The LFP is from {hsd_file.name}, not from {file.name}.")
+            session.notices.append(f"The LFP is from {signal_file.name}, not from {file.name}.")
+        if session.lfp or session.body_signals:
+            break
     if signals and not session.lfp:
         session.lfp = side_by_side(signals, session, metadata)
     report_passed_over(session, source, metadata)
     return session
 
 
-def _find_files(source: Path) -> tuple[Path | None, Path | None]:
-    """The file of units and the .hsd file, which share a name or are alone in their folder."""
+def _stem(file: Path) -> str:
+    """The name of the session that a file is of."""
+    return part[1] if (part := _PART.fullmatch(file.stem)) else file.stem
+
+
+def _group(file: Path) -> str | None:
+    return nex.lab_group(part[2], part[3]) if (part := _PART.fullmatch(file.stem)) else None
+
+
+def _find_files(source: Path) -> tuple[list[Path], list[Path]]:
+    """The files of units and of signals, which share a session's name or are alone in a folder."""
     if not matches(source):
-        raise ConversionError(f"{source}: expected a .nex, .nex5, .plx or .hsd file. Give one.")
+        raise ConversionError(
+            f"{source}: expected a .nex, .nex5, .plx, .hsd or .hsdf file. Give one."
+        )
     folder = source if source.is_dir() else source.parent
-    unit_files = [file for ending in _UNIT_FILES for file in files_ending(folder, ending)]
-    hsd_files = files_ending(folder, _HSD)
-    if source.is_dir():
-        stems = sorted({file.stem for file in unit_files or hsd_files})
-        if len(stems) > 1:
+    units = [file for ending in _UNIT_FILES for file in files_ending(folder, ending)]
+    signals = [file for ending in _SIGNAL_FILES for file in files_ending(folder, ending)]
+    # Files with signals of their own are whole sessions, however their names end.
+    whole = {file.stem.casefold() for file in signals}
+
+    def session_of(file: Path) -> str:
+        return file.stem if file.stem.casefold() in whole else _stem(file)
+
+    stems = sorted({session_of(file) for file in units or signals})
+    if source.is_dir() and len(stems) > 1:
+        raise ConversionError(
+            f"{source}: holds several recordings ({shorten(', '.join(stems), 600)}). "
+            "Give a file of one."
+        )
+    stem = (stems[0] if source.is_dir() else session_of(source)).casefold()
+    if not (len(stems) == len(whole) == 1):
+        units, signals = (
+            [file for file in files if session_of(file).casefold() == stem]
+            for files in (units, signals)
+        )
+    if source in units and not _group(source):
+        return [source], signals
+    if source.suffix.casefold() in _SIGNAL_FILES:
+        signals = [source]
+    best: dict[str | None, Path] = {}
+    for file in sorted(units, key=lambda file: (file != source, file.stem != source.stem)):
+        chosen = best.setdefault(_group(file), file)
+        if chosen.stem.casefold() != file.stem.casefold() and chosen != source:
             raise ConversionError(
-                f"{source}: holds several recordings ({', '.join(stems)}). Give the file of one."
+                f"{folder}: {chosen.name} and {file.name} are of one tetrode. Move one away."
             )
-        source = (unit_files or hsd_files)[0]
-    one_recording = len({file.stem for file in unit_files}) == len(hsd_files) == 1
+    if source in units:
+        best.pop(None, None)
+    return [best[group] for group in sorted(best, key=lambda g: natural_order(g or ""))], signals
 
-    def partner(files: list[Path]) -> Path | None:
-        named = (file for file in files if file.stem.casefold() == source.stem.casefold())
-        return next(named, files[0] if one_recording else None)
 
-    if source.suffix.casefold() == _HSD:
-        return partner(unit_files), source
-    return source, partner(hsd_files)
+def _read_units(session: Session, files: list[Path], metadata: Metadata) -> list[Signal]:
+    """Add the units, events and intervals of each file to the session, and return the signals."""
+    signals = []
+    for file in files:
+        reader, session.format_title = _UNIT_FILES[file.suffix.casefold()]
+        part = Session(file, file.stem, session.format_title)
+        with reading(file, session.format_title):
+            signals += reader.read_into(part, file, metadata)
+        _name_groups(part, alone=len(files) == 1)
+        session.units += part.units
+        session.notices += part.notices
+        session.files.add(file)
+        session.facts = part.facts | session.facts
+        session.body_signals |= part.body_signals
+        session.resolution = min(filter(None, (session.resolution, part.resolution)))
+        for held, more in (
+            (session.events, part.events),
+            (session.named_intervals, part.named_intervals),
+        ):
+            for name, rows in more.items():  # each tetrode's file may repeat them
+                held[name] = np.unique(np.r_[held[name], rows], axis=0) if name in held else rows
+        if part.units and not _group(file) and len(files) > 1:
+            session.notices.append(
+                f"The units are those of {file.name}. For those of the files of single tetrodes "
+                "beside it, give one of those files."
+            )
+            return signals
+    if len(files) > 1:
+        listed = shorten(", ".join(file.name for file in files), 300)
+        session.notices.append(f"These {len(files)} files are read as one recording: {listed}.")
+    return signals
+
+
+def _name_groups(part: Session, alone: bool) -> None:
+    """Take the tetrode from the channel's name, or else from that of a tetrode's file."""
+    for unit in part.units:
+        unit.group = nex.group_in_lab_name(unit.group or "") or unit.group
+    if (group := _group(part.source)) is None:
+        return
+    groups = {unit.group for unit in part.units if unit.group} - {group}
+    is_other = any(re.fullmatch(r"(TT|stereotrode)\d+", name) for name in groups)
+    if not is_other and len(groups) <= (1 if alone else _WIRES):
+        for unit in part.units:
+            unit.group = group
+    elif not alone:
+        raise ConversionError(
+            f"{part.source}: is named as the file of {group}, but holds units of "
+            f"{shorten(', '.join(sorted(groups)), 100)}, so its folder may hold several "
+            "recordings. Put each in a folder of its own."
+        )
 
 
 def _interpret_intervals(session: Session, metadata: Metadata) -> None:

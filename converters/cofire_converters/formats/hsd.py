@@ -1,4 +1,4 @@
-"""The Berke lab's .hsd signal files: a big-endian header, then interleaved 16-bit samples."""
+"""The Berke lab's .hsd and .hsdf (LFP) files: a big-endian header, then 16-bit samples."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -13,7 +13,7 @@ from cofire_converters.errors import RECOPY, ConversionError
 from cofire_converters.formats.binary import count_records, read_array, read_interleaved
 from cofire_converters.metadata import Metadata
 from cofire_converters.session import Channel, Session, Signal
-from cofire_converters.signals import LFP, divide_channels, rate_that_fits
+from cofire_converters.signals import LFP, WIDE_BAND_RATE, divide_channels, rate_that_fits
 from cofire_converters.text.decoding import header_text
 
 _MAIN_AT, _WIRES_AT, _SAMPLES_AT = 3072, 5120, 20480
@@ -46,11 +46,8 @@ def read_signal(session: Session, path: Path, metadata: Metadata) -> Signal | No
             f"The LFP holds {len(chosen)} of the {len(wires)} wires of {path.name}: the first good "
             "one of each tetrode or channel. Choose others with lfp_channels in the metadata file."
         )
-    rates = [limits.check_rate(path, main["rate"])]
-    if 1 <= main["downsampled"] < rates[0]:
-        rates.insert(0, float(main["downsampled"]))
     gains = [_VOLTS_PER_COUNT / wire["gain"] if wire["gain"] else None for wire in wires]
-    rate = rate_that_fits(session, n_samples, rates)
+    rate = _rate(session, path, main, n_samples)
     signals = {
         kind: Signal(
             [Channel(labels[i], groups[i], gains[i]) for i in columns],
@@ -65,6 +62,26 @@ def read_signal(session: Session, path: Path, metadata: Metadata) -> Signal | No
     lfp = signals.pop(LFP, None)
     session.body_signals |= signals
     return lfp
+
+
+def _rate(session: Session, path: Path, main: Any, n_samples: int) -> float:
+    stated, reduced = limits.check_rate(path, main["rate"]), float(main["downsampled"])
+    if path.suffix.casefold() != ".hsdf":
+        rates = [reduced, stated] if 1 <= reduced < stated else [stated]
+        return rate_that_fits(session, n_samples, rates)
+    if 1 <= reduced < stated + 1 and reduced != stated:
+        return reduced
+    if stated > WIDE_BAND_RATE:
+        raise ConversionError(f"{path}: does not give the rate that it was reduced to. {RECOPY}")
+    # One of the lab's scripts rounds the rate. It is a whole fraction of that of the spikes' ticks.
+    ticks = 1 / session.resolution if session.resolution else stated
+    exact = round(ticks / max(round(ticks / stated), 1), 9)
+    if not 0 < abs(exact - stated) <= 0.5:
+        return stated
+    session.notices.append(
+        f"{path.name} gives its rate as {stated:g} Hz, taken to be {exact:.10g} Hz rounded."
+    )
+    return exact
 
 
 def _read_header(path: Path) -> tuple[Any, list[dict[str, Any]]]:

@@ -25,7 +25,9 @@ from cofire_converters.text.decoding import header_text, tetrode_in
 _NEURON, _EVENT, _INTERVAL, _CONTINUOUS, _MARKER = 0, 1, 2, 5, 6
 _LAST_TYPE = 6
 _CHANNEL_AND_UNIT = re.compile(r"((?:sig|dsp|spk|tetspk)_?\d+)_?([a-z])", re.I)
-
+# The Berke lab names a channel by animal, date and tetrode (T) or stereotrode (R), run together.
+_LAB_CHANNEL = re.compile(r".*\d{8}[_-]?([TR])(\d\d)(?:[_-]?[a-z])?", re.I)
+_LAB_GROUPS = {"T": "TT", "R": "stereotrode"}
 
 _HEADERS = {
     b"NEX1": layout(544, rate=("<f8", 264), n_variables=("<i4", 280)),
@@ -134,6 +136,15 @@ def _ticks(path: Path, variable: dict[str, Any], per_count: int = 1) -> NDArray[
     return read_array(path, dtype, per_count * variable["count"], variable["offset"])
 
 
+def lab_group(letter: str, number: str) -> str:
+    """The group that the Berke lab calls T01 or R01, by the name that it has in an .hsd file."""
+    return f"{_LAB_GROUPS[letter.upper()]}{int(number)}"
+
+
+def group_in_lab_name(name: str) -> str | None:
+    return lab_group(*match.groups()) if (match := _LAB_CHANNEL.fullmatch(name)) else None
+
+
 def _units(neurons: list[tuple[dict[str, Any], Floats]]) -> list[Unit]:
     """Tetrode and cluster come from names such as T03b and sig012a, or else from the header."""
     all_names = {variable["name"] for variable, _ in neurons}
@@ -141,7 +152,7 @@ def _units(neurons: list[tuple[dict[str, Any], Floats]]) -> list[Unit]:
     units = []
     for variable, times in neurons:
         name = variable["name"]
-        group, cluster = tetrode_in(name), variable.get("unit") or -1
+        group, cluster = group_in_lab_name(name) or tetrode_in(name), variable.get("unit") or -1
         if channel := _CHANNEL_AND_UNIT.fullmatch(name):
             group = channel[1]
         if group and (ending := re.search(r"\d[ _-]?([a-zA-Z])$|\d\D+(\d{1,4})$", name)):

@@ -13,6 +13,7 @@ from cofire_converters.metadata import Metadata
 from cofire_converters.session import (
     SampleClock,
     Session,
+    SortedFile,
     Unit,
     leave_out,
     source_name,
@@ -24,6 +25,12 @@ from cofire_converters.text.decoding import normal_name, read_text, visible_file
 from cofire_converters.text.tables import Table
 
 _TIMES = "spike_times.npy"
+# One path, or a list of them that may run over several lines.
+_DAT_PATH = re.compile(
+    r"""^[ \t]*dat_path[ \t]*=[ \t]*([\[(](?:'[^'\n]*'|"[^"\n]*"|#.*|[^'"#\])])*+|.*)""",
+    re.M | re.I,
+)
+_QUOTED = re.compile(r"""'([^'\n]*)'|"([^"\n]*)"|#.*""")
 # Best first. cluster_info.tsv is a summary that Phy writes from the others.
 _LABEL_FILES = (
     "cluster_group.tsv",
@@ -106,9 +113,12 @@ def _stated(path: Path, key: str) -> str:
 
 def _sample_clock(path: Path, rate: float) -> SampleClock:
     with suppress(ConversionError):  # with sampling_rate given, params.py is not needed
-        files = re.findall(r"""['"]([^'"]+)['"]""", _stated(path, "dat_path"))
-        if len(files) == 1:
-            return SampleClock(rate, file=files[0], folder=path.parent)
+        text = read_text(path, max_bytes=limits.MAX_SETTINGS_BYTES) if path.exists() else ""
+        noted = ["", *_DAT_PATH.findall(text)][-1]
+        files = [single or double for single, double in _QUOTED.findall(noted)]
+        return SampleClock(
+            rate, files=tuple(map(SortedFile, filter(None, files))), folder=path.parent
+        )
     return SampleClock(rate, folder=path.parent)
 
 

@@ -15,6 +15,7 @@ from cofire_converters import limits
 from cofire_converters.errors import RECOPY, ConversionError, note_read, reading, shorten
 from cofire_converters.formats import phy
 from cofire_converters.formats.binary import read_array
+from cofire_converters.formats.recorders.provenance import add_sorted_files
 from cofire_converters.formats.sortings import add_units
 from cofire_converters.metadata import Metadata
 from cofire_converters.session import Session, source_name
@@ -57,6 +58,7 @@ def read(source: Path, metadata: Metadata) -> Session:
         session.source, session.name = source, name
         if lengths and session.sample_clock:
             session.sample_clock.duration = sum(lengths) / session.sample_clock.rate
+        add_sorted_files(session, source)
         return session
     note_read(result)
     if _is_firings(result):
@@ -78,6 +80,7 @@ def read(source: Path, metadata: Metadata) -> Session:
             "apply_curation, and convert what that gives."
         )
     add_units(session, sorting, metadata, _lengths(source))
+    add_sorted_files(session, source)
     return session
 
 

@@ -12,8 +12,10 @@ from cofire.analysis.registry import (
     checked_names,
     with_needs,
 )
+from cofire.annotate.alignment import clock_warnings
 from cofire.measures.day import day_entries
 from cofire.measures.verdict import DECIDING, TESTS
+from cofire.nwb.read.regions import HIPPOCAMPUS
 from cofire.nwb.store.runs import DEFAULT_RUN
 from cofire.pipeline.configuration.config import (
     ConfigLike,
@@ -215,6 +217,7 @@ def recording_warnings(recording: Recording) -> tuple[str, ...]:
         for name, period in seen.periods.items()
     ]
     warnings = [*recording.warnings, *recording.spikes.warnings, *filter(None, silences)]
+    warnings += clock_warnings(recording, HIPPOCAMPUS)
     return tuple(dict.fromkeys(warnings))
 
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import cofire
 from cofire_converters import ConversionError, convert
+from cofire_converters.formats.recorders.streams import is_brain
 
 DURATION = 6
 MICROVOLTS = {"spikeglx": 0.6 / 512 / 250 * 1e6, "neuroscope": 20 / 2**16 / 1000 * 1e6, "edf": 1}
@@ -202,3 +203,7 @@ def test_an_hsd_wire_that_is_named_emg_is_kept_apart(samples):
     file = convert(source).nwbfile
     assert "Its columns are 1." in file.acquisition["EMG"].description
     assert "1" not in file.electrodes["channel_name"][:]
+
+
+def test_the_temporal_lobe_is_brain_and_a_thermometer_is_not():
+    assert [is_brain(name) for name in ("Temporal", "Temp", "temperature")] == [True, False, False]

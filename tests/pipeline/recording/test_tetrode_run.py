@@ -1,7 +1,8 @@
 import numpy as np
 import pynwb
-from berke_files import write_berke_recording
+from berke_files import write_berke_recording, write_extracted
 from nwbinspector import Importance, inspect_nwbfile
+from scipy.signal import resample_poly
 from simulated_lfp import detection_f1, simulate_lfp, stage_agreement
 
 import cofire
@@ -39,3 +40,25 @@ def test_77_units_on_six_tetrodes_run_with_detected_sleep_and_ripples(tmp_path):
     assert pynwb.validate(path=done.path) == []
     serious = inspect_nwbfile(done.path, importance_threshold=Importance.BEST_PRACTICE_VIOLATION)
     assert [(message.check_function_name, message.location) for message in serious] == []
+
+
+def test_the_folder_of_the_labs_extractor_runs_in_one_command(tmp_path):
+    simulated = cofire.simulate_assembly(n_units=6, duration=120, nrem_shares=(0.6, 0.6)).recording
+    epochs, nrem, trains = simulated.epochs, simulated.sleep_stages["nrem"], list(simulated.spikes)
+    sleeps = epochs["pre"] | epochs["post"]
+    wire = simulate_lfp(
+        {"active": epochs["task"], "nrem": nrem, "quiet": sleeps - nrem}, 31250 / 21
+    )
+    folder = write_extracted(
+        tmp_path / "raw",
+        {"T01": trains[:3], "T02": trains[3:]},
+        {"Exploration": epochs["task"].to_list(), "Sleep": sleeps.to_list()},
+        np.rint(resample_poly(wire.samples, 1, 3)[:, None] * 600),
+    )
+    done = run(folder, tmp_path / "out", only=["causal_entropy", "clustering"], report=False)
+
+    recording = cofire.read_nwb(done.path)
+    assert stage_agreement({"nrem": nrem}, recording.sleep_stages) >= 0.9
+    ripples = Intervals(np.column_stack([recording.ripples.starts, recording.ripples.stops]))
+    assert detection_f1(wire.ripples, ripples) >= 0.9
+    assert {"causal_entropy", "clustering"} <= set(done.results)

@@ -11,6 +11,7 @@ import numpy as np
 from cofire_converters import limits
 from cofire_converters.formats.binary import count_records, read_interleaved
 from cofire_converters.formats.cellexplorer import values
+from cofire_converters.formats.recorders.pieces import Piece
 from cofire_converters.formats.recorders.streams import Stream
 from cofire_converters.matlab.files import field, read_mat
 from cofire_converters.session import Channel, Session, imported_from
@@ -86,14 +87,28 @@ def plain_stream(described: Any, path: Path) -> Stream:
     if not width or not rate or precision != "int16":
         raise ValueError("it needs an .xml file, or nChannels, srLfp and int16 in session.mat")
     limits.check_count(path, int(width), limits.MAX_CHANNELS, "channels")
-    microvolts = values.number(described, "extracellular.leastSignificantBit")
     return Stream(
-        [Channel(str(i), None, microvolts and microvolts * 1e-6) for i in range(int(width))],
+        [Channel(str(i)) for i in range(int(width))],
         limits.check_rate(path, rate),
-        [(0.0, count_records(path, 0, 2 * int(width)))],
+        [Piece(path, 0, count_records(path, 0, 2 * int(width)), 0, rate)],
         partial(read_interleaved, path, "<i2", 0, int(width)),
         list(range(int(width))),
     )
+
+
+def set_gain(session: Session, stream: Stream, described: Any) -> None:
+    """session.mat's gain holds, since an .xml file often keeps NeuroScope's default range."""
+    microvolts = values.number(described, "extracellular.leastSignificantBit")
+    if not microvolts or microvolts < 0:
+        return
+    stated = stream.channels[0].volts_per_count
+    if stated and not np.isclose(stated * 1e6, microvolts, rtol=0.01):
+        session.notices.append(
+            f"A count of the LFP is {microvolts:.4g} µV, as session.mat says, and not the "
+            f"{stated * 1e6:.4g} µV of the .xml file."
+        )
+    for channel in stream.channels:
+        channel.volts_per_count = microvolts * 1e-6
 
 
 def describe_channels(stream: Stream, described: Any) -> None:

@@ -156,6 +156,7 @@ def _add_signals(
         stream = neuroscope_signals.open_stream(session, path, neuroscope_signals.Parameters(xml))
     else:
         stream = description.plain_stream(described, path)
+    description.set_gain(session, stream, described)
     description.describe_channels(stream, described)
     # The spikes of a session count from its first sample, whether or not it states their rate.
     clock = session.sample_clock = session.sample_clock or SampleClock(stream.rate)

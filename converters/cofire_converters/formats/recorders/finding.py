@@ -1,16 +1,20 @@
 """The recording that the user names, or that lies beside a sorter's folder, added to a session."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from cofire_converters.errors import ConversionError, note_read, reading, shorten
-from cofire_converters.formats.recorders import neuroscope, vendors
+from cofire_converters.formats.recorders import neuroscope, open_ephys, spikeglx, vendors
 from cofire_converters.formats.recorders.clocks import aligned
-from cofire_converters.formats.recorders.streams import Device, add_signals
+from cofire_converters.formats.recorders.sorted_files import joined_into, local_path, was_sorted
+from cofire_converters.formats.recorders.streams import Device, add_signals, in_sequence
 from cofire_converters.metadata import Metadata, MetadataError
-from cofire_converters.session import Session
+from cofire_converters.session import SampleClock, Session, SortedFile
 from cofire_converters.signals import wants_lfp
 
 _MOST_CHANNELS = 64  # of an LFP; all 384 of a Neuropixels probe take 7 GB an hour
@@ -30,12 +34,13 @@ def add_named_recording(session: Session, path: Path, metadata: Metadata) -> Non
     """Take the signals from `path`, in place of any that the source has."""
     with reading(path, _KINDS):
         path.stat()
-        devices = _devices_at(session, path, _DEPTH)
+        devices = _devices_at(session, [path], _DEPTH)
     if not devices:
         raise ConversionError(
             f"{path}: is not {_KINDS}. Give its folder or one of its files; samples need their "
             "header (.meta, structure.oebin, info.rhd or .xml) in its usual place."
         )
+    _take_users_list(session, metadata, devices[0].sorted_rate or devices[0].main.rate)
     had_lfp, session.lfp = session.lfp is not None, None
     _add(session, _choose(session, path, devices), devices, metadata, named=True)
     if had_lfp:
@@ -46,19 +51,22 @@ def add_recording_beside(session: Session, folder: Path, metadata: Metadata) -> 
     """Take the signals from what was sorted, if it is near. Nothing here stops the conversion."""
     if not wants_lfp(metadata):
         return
-    sorted_file = _sorted_file(session)
+    _take_users_list(session, metadata, 1.0)
+    sorted_files = _sorted_paths(session)
+    sorted_file = sorted_files[0] if sorted_files else None
     failures = []
-    for place, depth in _places_near(folder.resolve(), sorted_file):
+    for places, depth in _places_near(folder.resolve(), sorted_files):
         try:
-            with reading(place, _KINDS):
+            with reading(place := places[0], _KINDS):
                 if len(list(islice(_below(place, depth), _MOST_SEARCHED))) == _MOST_SEARCHED:
                     continue  # no session's folder holds as much
-                devices = _devices_at(session, place, depth)
+                devices = _devices_at(session, places, depth)
             if devices:
                 device = _choose(session, place, devices)
-                named = _was_sorted(device, sorted_file)
-                if not named and sorted_file and sorted_file.name.endswith(".ap.bin"):
-                    raise ConversionError(f"{device.path}: is not of {sorted_file.name}.")
+                named = was_sorted(device, session.sample_clock)
+                name = sorted_file.name if sorted_file else ""
+                if name.endswith(".ap.bin") and not (named or joined_into(name, device.sortable)):
+                    raise ConversionError(f"{device.path}: is not of {name}.")
                 if device.caveat:
                     raise ConversionError(f"{device.path}: {device.caveat}.")
                 # continuous.dat and amplifier.dat are names that any recording may have.
@@ -69,14 +77,17 @@ def add_recording_beside(session: Session, folder: Path, metadata: Metadata) -> 
                 raise
             failures.append(str(error))
     if failures or sorted_file:
-        cause = failures[0] if failures else f"{sorted_file} was not found as {_KINDS}."
+        noted = session.sample_clock.files[0].path if sorted_file and session.sample_clock else ""
+        cause = failures[0] if failures else f"{shorten(noted, 300)} was not found as {_KINDS}."
         session.notices.append(f"There is no LFP. {cause} Name a recording with --lfp.")
 
 
 def _add(
     session: Session, device: Device, devices: list[Device], metadata: Metadata, *, named: bool
 ) -> None:
-    placed, notices = aligned(session, device, metadata, named=named)
+    rest = [d for d in devices if d is not device and not {*d.files} & {*device.files}]
+    probes = [*rest, *_probes_near(session, device)]
+    placed, notices = aligned(session, device, metadata, probes, named=named)
     add_signals(session, placed, metadata, _MOST_CHANNELS)
     for file in device.files:
         note_read(file)
@@ -84,42 +95,68 @@ def _add(
     session.notices += [f"{opening} {device.path.name}, {device.title}.", *notices]
     if device.caveat:
         session.notices.append(f"{device.path.name} {device.caveat}.")
-    if others := [other.path.name for other in devices if other is not device]:
+    if others := [other.path.name for other in rest]:
         listed = shorten(", ".join(others), 200)
         session.notices.append(f"Left out signals that run on another clock: {listed}.")
 
 
-def _sorted_file(session: Session) -> Path | None:
-    noted = session.sample_clock.file if session.sample_clock else None
-    if noted is None or noted == "None":
-        return None
-    return Path(PureWindowsPath(noted).as_posix() if "\\" in noted else noted)
+def _take_users_list(session: Session, metadata: Metadata, rate: float) -> None:
+    """Let sorted_files replace the sorter's list. Times in seconds then count at `rate`."""
+    if names := metadata.get("sorted_files"):
+        clock = session.sample_clock or SampleClock(rate)
+        session.sample_clock = replace(clock, files=tuple(map(SortedFile, names)), vouched=True)
 
 
-def _was_sorted(device: Device, file: Path | None) -> bool:
-    """Whether the path names one of the device's files, even on the computer that sorted it."""
-    if file is None:
-        return False
-    length = 2 if file.name == "continuous.dat" and len(file.parts) > 1 else 1
-    wanted = "/".join(file.parts[-length:]).replace(".ap.", ".lf.")
-    return any(
-        "/".join(raw.parts[-length:]).replace(".ap.", ".lf.") == wanted for raw in device.files
-    )
+def _sorted_paths(session: Session) -> list[Path]:
+    clock = session.sample_clock or SampleClock(1)
+    return [local_path(entry.path, clock.folder) for entry in clock.files if entry.path != "None"]
 
 
-def _places_near(folder: Path, sorted_file: Path | None) -> Iterator[tuple[Path, int]]:
+def _is_local(path: Path) -> bool:
+    return not path.as_posix().startswith("//")  # never a host on the network
+
+
+def _probes_near(session: Session, device: Device) -> list[Device]:
+    """The probes that may have been sorted in place of this one: those near it, or the sorting."""
+    if session.sample_clock is None or not device.files:
+        return []
+    file, folder = device.files[0].absolute(), session.sample_clock.folder
+    named = list(filter(_is_local, _sorted_paths(session)))
+    places = [path if os.path.isdir(path) else path.parent for path in named if path.is_absolute()]
+    places += [folder.absolute(), *folder.absolute().parents[:2]] if folder else []
+    probes = []
+    if file.name == "continuous.dat":
+        headers = (place.parent.parent / "structure.oebin" for place in (file.parent, *places))
+        for header in dict.fromkeys(filter(os.path.isfile, headers)):
+            # Numbers are slow to read, and another session's would seem to share the clock.
+            is_near = header.parents[1:3] == file.parents[3:5]
+            if is_near and not was_sorted(device, session.sample_clock):
+                with suppress(ConversionError):
+                    probes += open_ephys.devices([header])
+    elif file.suffix == ".bin":
+        if run := re.fullmatch(r"(.*_imec)\d+", file.parent.name):  # a folder for each probe
+            places += [f for f in _below(file.parent.parent, 0) if f.name.startswith(run[1])]
+        for place in dict.fromkeys([file.parent, *places]):
+            probes += spikeglx.clocks([f for f in _below(place, 0) if f.name.endswith(".ap.meta")])
+    known = {piece.file.absolute() for piece in device.sortable}
+    return [probe for probe in probes if not {f.absolute() for f in probe.files} <= known]
+
+
+def _places_near(folder: Path, sorted_files: list[Path]) -> Iterator[tuple[list[Path], int]]:
     """Where to look and how deep, nearest first."""
-    if sorted_file and not str(sorted_file).startswith("//"):  # never a host on the network
-        tries = (folder / sorted_file, folder / sorted_file.name, folder.parent / sorted_file.name)
-        yield from ((Path(os.path.normpath(path)), 0) for path in tries if os.path.isfile(path))
+    if sorted_files and all(map(_is_local, sorted_files)):
+        moved = ([place / file.name for file in sorted_files] for place in (folder, folder.parent))
+        yield from (
+            (files, 0) for files in (sorted_files, *moved) if all(map(os.path.isfile, files))
+        )
     above = folder.parent.parent if folder.name == "sorter_output" else folder.parent
-    yield from ((folder, 0), (above, 0), (folder, _DEPTH))
+    yield from (([folder], 0), ([above], 0), ([folder], _DEPTH))
     # A folder of one session may hold the recording in a folder of its own. One with several
     # sortings, or much else, is not that.
     neighbours = os.listdir(above) if os.access(above, os.R_OK | os.X_OK) else []
     sortings = [name for name in neighbours if os.path.isfile(above / name / "spike_times.npy")]
     if len(neighbours) <= _MOST_NEIGHBOURS and len(sortings) <= 1 and above != above.parent:
-        yield above, _DEPTH + 1
+        yield [above], _DEPTH + 1
 
 
 def _choose(session: Session, place: Path, devices: list[Device]) -> Device:
@@ -127,12 +164,19 @@ def _choose(session: Session, place: Path, devices: list[Device]) -> Device:
     rate = session.sample_clock.rate if session.sample_clock else None
     tests: list[Callable[[Device], object]] = [
         lambda device: device.main.field_channels,
-        lambda device: _was_sorted(device, _sorted_file(session)),
+        lambda device: was_sorted(device, session.sample_clock),
         # Only a calibrated rate is a probe's own.
         lambda device: rate and rate % 1 and abs((device.sorted_rate or 0) - rate) < 1e-4,
     ]
     for test in tests:
         devices = [device for device in devices if test(device)] or devices
+    if len(devices) > 1 and _sorted_in_turn(session.sample_clock, devices):
+        return replace(
+            devices[0],
+            streams=in_sequence(place, [device.streams for device in devices]),
+            files=[file for device in devices for file in device.files],
+            counted=[piece for device in devices for piece in device.sortable],
+        )
     if len(devices) > 1:
         listed = shorten(", ".join(str(device.path) for device in devices), 600)
         raise ConversionError(
@@ -142,28 +186,37 @@ def _choose(session: Session, place: Path, devices: list[Device]) -> Device:
     return devices[0]
 
 
-def _devices_at(session: Session, path: Path, depth: int) -> list[Device]:
-    """The devices that a file belongs to, or whose files lie in a folder or so far below it."""
-    stream = path if path.is_dir() else path.parent
-    structure = stream.absolute().parent.parent / "structure.oebin"
-    if (stream / "continuous.dat").is_file() and structure.is_file():
-        devices = vendors.open_ephys([structure])
+def _sorted_in_turn(clock: SampleClock | None, devices: list[Device]) -> bool:
+    """Whether the sorter's list joins these runs, each of which has a clock of its own."""
+    acquisitions = {device.main.pieces[0].acquisition for device in devices}
+    is_list = clock and len(clock.files) >= len(devices) == len(acquisitions)
+    return bool(is_list) and all(was_sorted(device, clock) for device in devices)
+
+
+def _devices_at(session: Session, paths: Sequence[Path], depth: int) -> list[Device]:
+    """The devices that files belong to, or whose files lie in a folder or so far below it."""
+    streams = [path.absolute() if path.is_dir() else path.absolute().parent for path in paths]
+    structures = [stream.parent.parent / "structure.oebin" for stream in streams]
+    if all(map(Path.is_file, [*structures, *(stream / "continuous.dat" for stream in streams)])):
         return [
-            d
-            for d in devices
-            if any(file.parent.name == stream.absolute().name for file in d.files)
+            device
+            for device in open_ephys.devices(structures)
+            if any(file.parent in streams for file in device.files)
         ]
+    return _open(session, list(dict.fromkeys(f for path in paths for f in _members(path, depth))))
+
+
+def _members(path: Path, depth: int) -> list[Path]:
     if path.is_dir():
-        return _open(session, list(_below(path, depth)))
-    name = path.name
+        return list(_below(path, depth))
     if path.suffix in (".bin", ".meta"):
         run = path.stem.removesuffix(".ap").removesuffix(".lf")
-        return _open(session, [path.with_name(f"{run}{band}.meta") for band in ("", ".ap", ".lf")])
-    if name == "amplifier.dat" and (intan := _open(session, sorted(stream.glob("info.rh[ds]")))):
+        return [path.with_name(f"{run}{band}.meta") for band in ("", ".ap", ".lf")]
+    if path.name == "amplifier.dat" and (intan := sorted(path.parent.glob("info.rh[ds]"))):
         return intan
     if path.suffix in (".xml", ".dat"):  # the .lfp beside them spares filtering the wide band
-        return _open(session, [path.with_suffix(ending) for ending in neuroscope.ENDINGS])
-    return _open(session, [path])
+        return [path.with_suffix(ending) for ending in neuroscope.ENDINGS]
+    return [path]
 
 
 def _below(folder: Path, depth: int) -> Iterator[Path]:
@@ -183,8 +236,8 @@ def _open(session: Session, paths: Sequence[Path]) -> list[Device]:
     if devices := neuroscope.devices(session, ending(*neuroscope.ENDINGS)):
         return devices
     readers = (
-        (vendors.spikeglx, metas),
-        (vendors.open_ephys, ending(".oebin")),
+        (spikeglx.devices, metas),
+        (open_ephys.devices, ending(".oebin")),
         (vendors.open_ephys_legacy, ending(".continuous")),
         (vendors.intan, ending(".rhd", ".rhs")),
         (vendors.edf, ending(".edf")),

@@ -14,6 +14,7 @@ import numpy as np
 from cofire_converters import limits
 from cofire_converters.errors import ConversionError, reading
 from cofire_converters.formats.binary import count_records, read_interleaved
+from cofire_converters.formats.recorders.pieces import Piece
 from cofire_converters.formats.recorders.streams import Device, Stream
 from cofire_converters.session import Channel, Session
 from cofire_converters.signals import rate_that_fits
@@ -88,10 +89,12 @@ def open_stream(session: Session, path: Path, parameters: Parameters) -> Stream:
     span = parameters.number("acquisitionSystem/voltageRange")
     gain = parameters.number("acquisitionSystem/amplification")
     volts = span / 2**bits / gain if span and gain else None
+    rate = rate_that_fits(session, n_samples, rates) if n_samples else rates[0]
+    wide = path.with_suffix(".dat")  # the file that a sorter names
     return Stream(
         [Channel(str(i), shanks.get(str(i)), volts) for i in range(width)],
-        rate_that_fits(session, n_samples, rates) if n_samples else rates[0],
-        [(0.0, n_samples)],
+        rate,
+        [Piece(wide, 0, n_samples, 0, rate, str(wide))],
         partial(read_interleaved, path, "<i2", 0, width),
         [i for i in range(width) if str(i) not in skipped],
     )

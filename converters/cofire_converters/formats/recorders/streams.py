@@ -1,9 +1,11 @@
 """What a recorder's files hold, and the choice of LFP, EMG and accelerometer from it."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from numpy.typing import NDArray
 
 from cofire_converters import limits
 from cofire_converters.errors import RECOPY, ConversionError, reading, shorten
+from cofire_converters.formats.recorders.pieces import Piece, TimeMap, seamless
 from cofire_converters.metadata import Metadata
 from cofire_converters.session import Channel, Session, Signal
 from cofire_converters.signals import (
@@ -25,28 +28,37 @@ from cofire_converters.signals import (
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "nv": 1e-9}
 _NOT_BRAIN = re.compile(
-    r"(?<![a-z])(adc|aux|sync|ttl|(ai|xa|xd|ma|sy)\d|e[ck]g|eog|resp|temp|activity|signal ?str)",
+    r"(?<![a-z])(adc|aux|sync|ttl|(ai|xa|xd|ma|sy)\d|e[ck]g|eog|resp|temp(?!or)|activity"
+    r"|signal ?str)",
     re.I,
 )
+SPIKE_BAND = "holds only the probe's spike band, whose filter takes out most of the LFP"
 _SLOWEST_RATE = 1e-6
 _VALUES_PER_READ = 2**22
 
 
-@dataclass
+Reader = Callable[[Sequence[int], int, int], NDArray[Any]]  # columns, first row, last row
+
+
+@dataclass(eq=False)
 class Stream:
     """Channels that were sampled together."""
 
     channels: list[Channel]
     rate: float
-    segments: list[tuple[float, int]]  # as in a Signal, on the recorder's clock
-    read: Callable[[Sequence[int], int, int], NDArray[Any]]  # columns, first, last
+    pieces: list[Piece]  # in the order of its rows
+    read: Reader
     field_channels: list[int]  # those that are LFP unless the user says otherwise
     tagged: dict[str, list[int]] = field(default_factory=dict)  # known as EMG or accelerometer
     dtype: type = np.int16
 
     @property
     def n_samples(self) -> int:
-        return sum(count for _, count in self.segments)
+        return sum(piece.n_samples for piece in self.pieces)
+
+    @property
+    def segments(self) -> list[tuple[float, int]]:
+        return [(round(piece.start, 9) + 0.0, piece.n_samples) for piece in self.pieces]
 
 
 @dataclass
@@ -59,6 +71,13 @@ class Device:
     files: list[Path]  # that a sorter may have been given
     sorted_rate: float | None = None  # of the samples that a sorter would count
     caveat: str | None = None  # why its channels make a poor LFP
+    counted: list[Piece] = field(default_factory=list)  # by a sorter, if not the main stream
+    decimated: bool = False  # a sorter counted an unknown whole number of samples for each of these
+    obstacle: str | None = None  # why its streams cannot be placed against each other
+
+    @property
+    def sortable(self) -> list[Piece]:
+        return self.counted or self.main.pieces
 
     @property
     def main(self) -> Stream:
@@ -69,7 +88,23 @@ def is_brain(name: str) -> bool:
     return not _NOT_BRAIN.search(name)
 
 
-def neo_stream(io: Any, index: int, segment: int = 0) -> Stream:
+def channel_in(name: str, unit: str, gain: float) -> Channel:
+    """A channel whose counts are `gain` of a unit."""
+    if (unit := unit.strip()).casefold() in _VOLTS:
+        return Channel(name, None, gain * _VOLTS[unit.casefold()])
+    return Channel(name, None, gain if unit else None, unit=unit)
+
+
+def stream_of(channels: list[Channel], rate: float, pieces: list[Piece], read: Reader) -> Stream:
+    """A stream whose channels are told apart by their names and units."""
+    brain = [i for i, c in enumerate(channels) if is_brain(c.name) and c.unit in ("volts", "")]
+    # An Intan headstage has its accelerometer on three auxiliary inputs.
+    auxiliary = [i for i, c in enumerate(channels) if re.search(r"AUX\d", c.name)]
+    tagged = {ACCELEROMETER: auxiliary if len(auxiliary) % 3 == 0 else []}
+    return Stream(channels, rate, pieces, read, brain if rate >= SLOWEST_LFP_RATE else [], tagged)
+
+
+def neo_stream(io: Any, file: Path, index: int, segment: int = 0) -> Stream:
     """One stream of a Neo RawIO whose header is parsed."""
     rows = io.header["signal_channels"]
     rows = rows[rows["stream_id"] == io.header["signal_streams"][index]["id"]]
@@ -81,13 +116,10 @@ def neo_stream(io: Any, index: int, segment: int = 0) -> Stream:
     counts = np.isin(rows["dtype"], ("int16", "uint16")).all() and np.allclose(
         offsets, -middle * gains, rtol=1e-9, atol=0
     )
-    channels = []
-    for row in rows:
-        unit, gain = str(row["units"]).strip(), float(row["gain"]) if counts else 1.0
-        if unit.casefold() in _VOLTS:
-            channels.append(Channel(str(row["name"]), None, gain * _VOLTS[unit.casefold()]))
-        else:
-            channels.append(Channel(str(row["name"]), None, gain if unit else None, unit=unit))
+    channels = [
+        channel_in(str(row["name"]), str(row["units"]), float(row["gain"]) if counts else 1.0)
+        for row in rows
+    ]
     step = max(_VALUES_PER_READ // len(rows), 1)
 
     def read(columns: Sequence[int], first: int, last: int) -> NDArray[Any]:
@@ -102,24 +134,12 @@ def neo_stream(io: Any, index: int, segment: int = 0) -> Stream:
             return (raw - middle[chosen].astype(np.int32)).astype(np.int16)
         return (raw * gains[chosen] + offsets[chosen]).astype(np.float32)
 
-    brain = [i for i, c in enumerate(channels) if is_brain(c.name) and c.unit in ("volts", "")]
-    auxiliary = [i for i, c in enumerate(channels) if re.search(r"AUX\d", c.name)]
-    return Stream(
-        channels,
-        # A thermometer or the like may be slower than any signal that we keep.
-        rate if _SLOWEST_RATE < rate <= 1 else limits.check_rate(io.source_name(), rate),
-        [
-            (
-                float(io.get_signal_t_start(0, segment, index)),
-                int(io.get_signal_size(0, segment, index)),
-            )
-        ],
-        read,
-        brain if rate >= SLOWEST_LFP_RATE else [],
-        # An Intan headstage has its accelerometer on three auxiliary inputs.
-        {ACCELEROMETER: auxiliary if len(auxiliary) % 3 == 0 else []},
-        np.int16 if counts else np.float32,
-    )
+    # A thermometer or the like may be slower than any signal that we keep.
+    rate = float(rate) if _SLOWEST_RATE < rate <= 1 else limits.check_rate(io.source_name(), rate)
+    first = float(io.get_signal_t_start(0, segment, index)) * rate
+    piece = Piece(file, 0, int(io.get_signal_size(0, segment, index)), first, rate, str(file))
+    stream = stream_of(channels, rate, [piece], read)
+    return replace(stream, dtype=np.int16 if counts else np.float32)
 
 
 def in_sequence(place: Path, parts: Sequence[Sequence[Stream]]) -> list[Stream]:
@@ -133,18 +153,38 @@ def in_sequence(place: Path, parts: Sequence[Sequence[Stream]]) -> list[Stream]:
 
 
 def _joined(streams: Sequence[Stream]) -> Stream:
-    ends = np.cumsum([stream.n_samples for stream in streams]).tolist()
+    read = _spliced([(stream.read, 0, stream.n_samples) for stream in streams])
+    return replace(streams[0], pieces=[p for each in streams for p in each.pieces], read=read)
+
+
+def _spliced(parts: Sequence[tuple[Reader, int, int]]) -> Reader:
+    """A reader of these parts in turn, each of which is a reader, its first row and a count."""
+    begins = list(accumulate((count for _, _, count in parts), initial=0))
 
     def read(columns: Sequence[int], first: int, last: int) -> NDArray[Any]:
-        return np.concatenate(
-            [
-                stream.read(columns, max(first, begin) - begin, min(last, end) - begin)
-                for stream, begin, end in zip(streams, [0, *ends], ends, strict=False)
-                if max(first, begin) < min(last, end)
-            ]
-        )
+        blocks = []
+        while first < last:
+            at = bisect_right(begins, first) - 1
+            (source, row, _), stop = parts[at], min(last, begins[at + 1])
+            blocks.append(source(columns, row + first - begins[at], row + stop - begins[at]))
+            first = stop
+        return np.concatenate(blocks)
 
-    return replace(streams[0], segments=[s for each in streams for s in each.segments], read=read)
+    return read
+
+
+def placed(stream: Stream, time_map: TimeMap) -> Stream:
+    """The stream as the spikes' clock counts it, with a piece for each stretch without a gap."""
+    rate = stream.rate * time_map.scale
+    pieces: list[Piece] = []
+    parts = []
+    for (time, row, count), goes_on in seamless(time_map.runs(stream.pieces), rate):
+        parts.append((stream.read, row, count))
+        if goes_on:
+            pieces[-1] = replace(pieces[-1], n_samples=pieces[-1].n_samples + count)
+        else:
+            pieces.append(Piece(stream.pieces[0].file, row, count, time * rate, rate))
+    return replace(stream, rate=rate, pieces=pieces, read=_spliced(parts))
 
 
 def add_signals(

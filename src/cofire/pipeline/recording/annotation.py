@@ -6,10 +6,12 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+from cofire.annotate.alignment import clock_warnings
 from cofire.nwb.files.nodes import Node, contents
 from cofire.nwb.files.sources import Source, is_url, location, open_root
 from cofire.nwb.read.clock import tables_in_seconds
 from cofire.nwb.read.reader import read_nwb
+from cofire.nwb.read.regions import HIPPOCAMPUS
 from cofire.nwb.read.sleep import find_ripples, find_scorings, find_sleep_stages
 from cofire.nwb.read.sleep_signals import SleepChoices
 from cofire.nwb.store.checks import insert_checks
@@ -152,6 +154,8 @@ def annotate_as_asked(
     obstacles = ["No file was given, and detection is off."]
     if request.detect:
         obstacles = _detect_in_file(new, path, request, recording, overwrite, required)
+    if new.ripples and (units := recording()):
+        new.lines += clock_warnings(replace(units, ripples=new.ripples), HIPPOCAMPUS)
     if new.origins or (new.extras.checks and (export or not required)):
         store_checks = partial(insert_checks, checks=new.extras.checks)
         replacing = overwrite or bool(new.extras.down_states)
