@@ -15,7 +15,7 @@ from cofire.annotate.band_power import (
     muscle_band,
     rhythm_rows,
 )
-from cofire.annotate.envelopes import envelopes, require_rate
+from cofire.annotate.envelopes import band_within, envelopes, require_rate
 from cofire.annotate.ripples import BAND, SMOOTHING
 from cofire.annotate.tone import Signal
 from cofire.annotate.trace import Clock, Trace
@@ -85,12 +85,12 @@ def _sleep_quality(samples: Any, clock: Clock) -> list[FloatArray]:
 
 def ripple_quality(samples: Any, clock: Clock, nrem: Intervals) -> FloatArray:
     """How far each column's strongest narrow-band bursts rise over its usual ripple-band level."""
-    require_rate(clock.rate, BAND)
+    require_rate(clock.rate, band := band_within(clock.rate, BAND))
     bursts = []
     for snippet, live in _snippets(samples, clock, nrem):
         heights = np.full(len(snippet), np.nan)
         for channel in np.flatnonzero(live):
-            bands = envelopes(snippet[channel], clock.rate, BAND, SMOOTHING)
+            bands = envelopes(snippet[channel], clock.rate, band, SMOOTHING)
             level = np.median(bands.ripple)
             broadband = (bands.above - np.median(bands.above)).clip(0, None)
             heights[channel] = np.max(bands.ripple - level - 2 * broadband) / level

@@ -11,6 +11,7 @@ from cofire.runtime.errors import InsufficientDataError
 _TAPER = 15.0  # Hz over which the gain falls from 1 to 0 outside a band
 _ENVELOPE_RATE = 500.0  # Hz, at least, where the signal has it
 _PADDING = 0.25  # seconds
+_LEAST_TOP = 0.9  # of the band's upper edge; few ripples are faster than 225 Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,12 @@ class Envelopes:
     ripple: FloatArray
     below: FloatArray
     above: FloatArray
+
+
+def band_within(rate: float, band: tuple[float, float]) -> tuple[float, float]:
+    """The band, with its top lowered a little if the rate asks for that, as 500 Hz does."""
+    top = float(np.floor(rate / 2 - _TAPER))
+    return (band[0], top) if _LEAST_TOP * band[1] <= top < band[1] else band
 
 
 def require_rate(rate: float, band: tuple[float, float]) -> None:

@@ -78,6 +78,17 @@ def test_a_whole_session(tmp_path, sound, version):
     assert list(file.intervals["ripples"]["peak_time"][:]) == [10.05, 700.01]
 
 
+def test_the_sessions_gain_holds_over_that_of_the_xml_file(tmp_path):
+    recorder_files.neuroscope(tmp_path, 6)
+    spikes = {"times": [np.array([0.1, 5.9])] * 2, "sr": 30_000.0}
+    write_mat(tmp_path / "rat.spikes.cellinfo.mat", {"spikes": spikes})
+    described = {"extracellular": {"leastSignificantBit": 0.195}}
+    write_mat(tmp_path / "rat.session.mat", {"session": described})
+    file = convert(tmp_path).nwbfile
+    assert file.processing["ecephys"]["LFP"]["lfp"].conversion == pytest.approx(0.195e-6)
+    assert "not the 0.3052 µV of the .xml file" in file.notes
+
+
 def test_an_older_buzcode_session(tmp_path):
     recorder_files.neuroscope(tmp_path, 6)
     one = {"times": [np.array([[0.5, 5.5]])], "region": ["hpc"], "samplingRate": 30_000}

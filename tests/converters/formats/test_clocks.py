@@ -140,7 +140,7 @@ def test_an_order_that_the_files_leave_open_is_asked_for(tmp_path):
         placed(source)
     names = [name for name, _, _ in parts]
     assert placed(source, sorted_files=names)[0] == at(10.5)
-    assert placed(source, sorted_files=sorted(names))[0] == at(1.5)
+    assert placed(source, sorted_files=sorted(names))[0] == at(2.5)
     with pytest.raises(ConversionError, match="sorted_files names none"):
         placed(source, sorted_files=["other.dat"])
 
@@ -208,6 +208,17 @@ def test_lost_samples_stay_a_gap_in_seconds_and_numbers_may_be_missing(tmp_path)
         assert placed(spikes, recording, table)[0] == at(24 - zero)
     next(recording.rglob("sample_numbers.npy")).unlink()
     assert placed(files.phy(tmp_path / "sorted", 4.4, 1000.0), recording)[0] == at(3.4)
+
+
+def test_numbers_that_go_back_are_a_repeat_or_a_new_start(tmp_path):
+    recording = tmp_path / "raw/experiment1/recording1"
+    source = sorting(tmp_path / "sorted", 4 * RATE, None)
+    streams = {"A-AP": (RATE, np.arange(4 * RATE)), "A-LFP": (2500, np.r_[:5000, 4990:10_000])}
+    files.open_ephys_numbered(recording, streams, 3)
+    assert placed(source, recording)[0] == at(3)
+    files.open_ephys_numbered(recording, streams | {"A-LFP": (2500, np.r_[:5000, :5000])}, 1)
+    with pytest.raises(ConversionError, match="start again in only one"):
+        placed(source, recording)
 
 
 def test_another_open_ephys_probe_is_placed_unless_it_is_known_to_drift(tmp_path):

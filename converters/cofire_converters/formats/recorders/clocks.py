@@ -146,7 +146,7 @@ def _map_of_seconds(device: Device, spikes: Floats) -> TimeMap:
 
 def _agree(stream: Stream, maps: Sequence[TimeMap]) -> bool:
     """Whether all the maps give the stream's samples the same times, tried where any breaks."""
-    tables = [np.reshape(each.runs(stream.pieces), (-1, 3)) for each in maps]
+    tables = [np.array(each.runs(stream.pieces), float).reshape(-1, 3) for each in maps]
     if len(maps) == 1 or not all(map(len, tables)):
         return len(maps) == 1
     _, firsts, counts = np.concatenate(tables).T

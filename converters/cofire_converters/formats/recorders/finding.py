@@ -65,7 +65,7 @@ def add_recording_beside(session: Session, folder: Path, metadata: Metadata) -> 
                 device = _choose(session, place, devices)
                 named = was_sorted(device, session.sample_clock)
                 name = sorted_file.name if sorted_file else ""
-                if name.endswith(".ap.bin") and not (named or joined_into(name, device.sortable)):
+                if name.endswith(".ap.bin") and not (named or _was_joined(device, session)):
                     raise ConversionError(f"{device.path}: is not of {name}.")
                 if device.caveat:
                     raise ConversionError(f"{device.path}: {device.caveat}.")
@@ -164,6 +164,8 @@ def _choose(session: Session, place: Path, devices: list[Device]) -> Device:
     rate = session.sample_clock.rate if session.sample_clock else None
     tests: list[Callable[[Device], object]] = [
         lambda device: device.main.field_channels,
+        lambda device: was_sorted(device, session.sample_clock) or _was_joined(device, session),
+        lambda device: not (device.caveat and any(_was_joined(d, session) for d in devices)),
         lambda device: was_sorted(device, session.sample_clock),
         # Only a calibrated rate is a probe's own.
         lambda device: rate and rate % 1 and abs((device.sorted_rate or 0) - rate) < 1e-4,
@@ -184,6 +186,11 @@ def _choose(session: Session, place: Path, devices: list[Device]) -> Device:
             "Give the one that was sorted."
         )
     return devices[0]
+
+
+def _was_joined(device: Device, session: Session) -> bool:
+    """Whether CatGT made what was sorted from the device's files."""
+    return any(joined_into(path.name, device.sortable) for path in _sorted_paths(session))
 
 
 def _sorted_in_turn(clock: SampleClock | None, devices: list[Device]) -> bool:

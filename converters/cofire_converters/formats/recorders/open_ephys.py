@@ -73,7 +73,11 @@ def _device(probe: str, recordings: list[list[Stream]]) -> Device:
             ]
         )
     path = next((file for file in files if file.parent.name.endswith("-LFP")), files[0]).parent
-    is_uneven = unnumbered and np.ptp([s.n_samples / s.rate for s in streams]) > SAME_TIME
+    obstacle = None
+    if unnumbered and np.ptp([stream.n_samples / stream.rate for stream in streams]) > SAME_TIME:
+        obstacle = "its bands differ in length, and sample_numbers.npy is missing or damaged"
+    elif len({frozenset(piece.acquisition for piece in s.pieces) for s in streams}) > 1:
+        obstacle = "the samples' numbers start again in only one of its bands"
     return Device(
         path,
         _TITLE,
@@ -83,7 +87,7 @@ def _device(probe: str, recordings: list[list[Stream]]) -> Device:
         SPIKE_BAND if path.name.endswith("-AP") else None,
         counted=fastest.pieces,
         decimated=path.name.endswith("-LFP") and fastest.rate <= WIDE_BAND_RATE,
-        obstacle="its bands differ in length, and lack sample_numbers.npy" if is_uneven else None,
+        obstacle=obstacle,
     )
 
 
@@ -131,8 +135,9 @@ def _pieces(file: Path, n_samples: int, rate: float) -> list[Piece]:
         return unnumbered
     numbers, offsets = numbers[:n_samples], [0]
     for at in range(0, len(numbers), _NUMBERS_PER_READ):
-        steps = np.diff(numbers[at : at + _NUMBERS_PER_READ + 1])
-        offsets += (at + 1 + np.flatnonzero(steps != 1)[: _MOST_JUMPS + 1]).tolist()
+        block = numbers[at : at + _NUMBERS_PER_READ + 1]
+        if int(block[-1]) - int(block[0]) != len(block) - 1:  # spares reading gigabytes
+            offsets += (at + 1 + np.flatnonzero(np.diff(block) != 1)[:_MOST_JUMPS]).tolist()
     firsts = numbers[offsets].tolist() if n_samples else [0]
     if len(offsets) > _MOST_JUMPS or max(map(abs, firsts)) > limits.MAX_SPAN * rate:
         return unnumbered

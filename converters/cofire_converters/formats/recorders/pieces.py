@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 SAME_TIME = 0.001  # seconds; a ripple's cycle lasts 5 ms
 _SEAM = 0.0005  # seconds; bands of one probe are cut into files up to one slow sample apart
+_REPEAT = 0.1  # seconds; a block that was written twice is shorter
 _ROUNDING = 1e-3  # samples
 
 
@@ -40,7 +41,7 @@ class Run(NamedTuple):
 
     time: float
     row: int
-    count: int
+    length: int
 
 
 @dataclass(frozen=True)
@@ -132,13 +133,16 @@ def since(pieces: Sequence[Piece], time: float) -> list[Piece]:
     return [_from(piece, _before(piece, time)) for piece in pieces if piece.stop > time]
 
 
-def with_restarts(pieces: Sequence[Piece], *, may_overlap: bool = False) -> list[Piece]:
-    """The pieces in the order of recording, in a new acquisition wherever the count goes back."""
+def with_restarts(pieces: Sequence[Piece], overlap: float = _REPEAT) -> list[Piece]:
+    """The pieces in the order of recording, in a new acquisition wherever the count goes back.
+
+    A piece may repeat the last `overlap` seconds of the one before.
+    """
     marked, restarts = [], 0
     for last, piece in zip([None, *pieces], pieces, strict=False):
         if last is None or last.acquisition != piece.acquisition:
             restarts = 0
-        elif piece.first < last.first + (1 if may_overlap else last.n_samples):
+        elif piece.first <= last.first or piece.start < last.stop - overlap:
             restarts += 1
         name = f"{piece.acquisition} restart {restarts}" if restarts else piece.acquisition
         marked.append(replace(piece, acquisition=name))

@@ -57,7 +57,7 @@ def _device(bands: dict[str, list[Path]]) -> Device:
     if len({meta.name for meta in metas}) < len(metas):
         raise ConversionError(f"{metas[0]}: there are several files of this name. Give one.")
     [stream] = in_sequence(metas[0].parent, [[_stream(meta)] for meta in metas])
-    stream.pieces = with_restarts(stream.pieces, may_overlap=True)
+    stream.pieces = with_restarts(stream.pieces, overlap=limits.MAX_SPAN)
     with reading(metas[0], f"the header of {_TITLE}"):
         has_lf_band = int(f"{_header(metas[0]).get('acqApLfSy', '0')},0".split(",")[1]) > 0
     files = [meta.with_suffix(".bin") for band in bands.values() for meta in band]
@@ -78,7 +78,7 @@ def _spike_band(metas: Sequence[Path]) -> list[Piece]:
     with suppress(ConversionError):
         pieces = [_piece(meta) for meta in metas]
         if len({piece.rate for piece in pieces}) == 1 and all(p.n_samples for p in pieces):
-            return with_restarts(pieces, may_overlap=True)
+            return with_restarts(pieces, overlap=limits.MAX_SPAN)
     return []
 
 

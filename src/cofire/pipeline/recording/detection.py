@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cofire.annotate.envelopes import band_within
 from cofire.annotate.movement import moving_time
-from cofire.annotate.ripples import detect_ripples
+from cofire.annotate.ripples import BAND, detect_ripples
 from cofire.annotate.sleep import score_sleep
 from cofire.nwb.files.nodes import Node
 from cofire.nwb.read.clock import in_seconds, spike_span
@@ -98,8 +99,13 @@ class Detector:
         rem = stages.get(names.REM, Intervals())
         searched = valid - (moving | rem)
         asleep = nrem.duration >= _LEAST_NREM_BASELINE
+        if (band := band_within(self.lfp.clock.rate, BAND)) != BAND:
+            self._lines.append(f"At the LFP's rate, the ripple band ends at {band[1]:g} Hz.")
         detection = detect_ripples(
-            self.lfp.trace(channel), intervals=searched, baseline=nrem if asleep else None
+            self.lfp.trace(channel),
+            intervals=searched,
+            baseline=nrem if asleep else None,
+            band=band,
         )
         self.checks[names.RIPPLES] = detection
         place = self.lfp.describe(channel)
