@@ -105,20 +105,25 @@ def _find_files(source: Path) -> tuple[list[Path], list[Path]]:
             [file for file in files if session_of(file).casefold() == stem]
             for files in (units, signals)
         )
-    if source in units and not _group(source):
-        return [source], signals
     if source.suffix.casefold() in _SIGNAL_FILES:
         signals = [source]
+    return _best_of_each_tetrode(units, source), signals
+
+
+def _best_of_each_tetrode(units: list[Path], source: Path) -> list[Path]:
+    """A file of the whole session comes first, unless the source is that of a tetrode."""
+    if source in units and not _group(source):
+        return [source]
     best: dict[str | None, Path] = {}
     for file in sorted(units, key=lambda file: (file != source, file.stem != source.stem)):
         chosen = best.setdefault(_group(file), file)
         if chosen.stem.casefold() != file.stem.casefold() and chosen != source:
             raise ConversionError(
-                f"{folder}: {chosen.name} and {file.name} are of one tetrode. Move one away."
+                f"{file.parent}: {chosen.name} and {file.name} are of one tetrode. Move one away."
             )
     if source in units:
         best.pop(None, None)
-    return [best[group] for group in sorted(best, key=lambda g: natural_order(g or ""))], signals
+    return [best[group] for group in sorted(best, key=lambda g: natural_order(g or ""))]
 
 
 def _read_units(session: Session, files: list[Path], metadata: Metadata) -> list[Signal]:

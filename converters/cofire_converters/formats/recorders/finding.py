@@ -125,21 +125,32 @@ def _probes_near(session: Session, device: Device) -> list[Device]:
     places = [path if os.path.isdir(path) else path.parent for path in named if path.is_absolute()]
     places += [folder.absolute(), *folder.absolute().parents[:2]] if folder else []
     probes = []
-    if file.name == "continuous.dat":
-        headers = (place.parent.parent / "structure.oebin" for place in (file.parent, *places))
-        for header in dict.fromkeys(filter(os.path.isfile, headers)):
-            # Numbers are slow to read, and another session's would seem to share the clock.
-            is_near = header.parents[1:3] == file.parents[3:5]
-            if is_near and not was_sorted(device, session.sample_clock):
-                with suppress(ConversionError):
-                    probes += open_ephys.devices([header])
-    elif file.suffix == ".bin":
-        if run := re.fullmatch(r"(.*_imec)\d+", file.parent.name):  # a folder for each probe
-            places += [f for f in _below(file.parent.parent, 0) if f.name.startswith(run[1])]
-        for place in dict.fromkeys([file.parent, *places]):
-            probes += spikeglx.clocks([f for f in _below(place, 0) if f.name.endswith(".ap.meta")])
+    if file.suffix == ".bin":
+        probes = _spikeglx_probes(file, places)
+    elif file.name == "continuous.dat" and not was_sorted(device, session.sample_clock):
+        probes = _open_ephys_probes(file, places)
     known = {piece.file.absolute() for piece in device.sortable}
     return [probe for probe in probes if not {f.absolute() for f in probe.files} <= known]
+
+
+def _spikeglx_probes(file: Path, places: list[Path]) -> list[Device]:
+    if run := re.fullmatch(r"(.*_imec)\d+", file.parent.name):  # a folder for each probe
+        places = [*places, *(f for f in _below(file.parent.parent, 0) if f.name.startswith(run[1]))]
+    return [
+        probe
+        for place in dict.fromkeys([file.parent, *places])
+        for probe in spikeglx.clocks([f for f in _below(place, 0) if f.name.endswith(".ap.meta")])
+    ]
+
+
+def _open_ephys_probes(file: Path, places: list[Path]) -> list[Device]:
+    headers = (place.parent.parent / "structure.oebin" for place in (file.parent, *places))
+    probes = []
+    for header in dict.fromkeys(filter(os.path.isfile, headers)):
+        if header.parents[1:3] == file.parents[3:5]:  # another session's has the same names
+            with suppress(ConversionError):
+                probes += open_ephys.devices([header])
+    return probes
 
 
 def _places_near(folder: Path, sorted_files: list[Path]) -> Iterator[tuple[list[Path], int]]:
@@ -162,10 +173,11 @@ def _places_near(folder: Path, sorted_files: list[Path]) -> Iterator[tuple[list[
 def _choose(session: Session, place: Path, devices: list[Device]) -> Device:
     """The only device, or the only one that the spikes may be from."""
     rate = session.sample_clock.rate if session.sample_clock else None
+    joined = [device for device in devices if _was_joined(device, session)]
     tests: list[Callable[[Device], object]] = [
         lambda device: device.main.field_channels,
-        lambda device: was_sorted(device, session.sample_clock) or _was_joined(device, session),
-        lambda device: not (device.caveat and any(_was_joined(d, session) for d in devices)),
+        lambda device: was_sorted(device, session.sample_clock) or device in joined,
+        lambda device: not (device.caveat and joined),
         lambda device: was_sorted(device, session.sample_clock),
         # Only a calibrated rate is a probe's own.
         lambda device: rate and rate % 1 and abs((device.sorted_rate or 0) - rate) < 1e-4,
@@ -173,12 +185,7 @@ def _choose(session: Session, place: Path, devices: list[Device]) -> Device:
     for test in tests:
         devices = [device for device in devices if test(device)] or devices
     if len(devices) > 1 and _sorted_in_turn(session.sample_clock, devices):
-        return replace(
-            devices[0],
-            streams=in_sequence(place, [device.streams for device in devices]),
-            files=[file for device in devices for file in device.files],
-            counted=[piece for device in devices for piece in device.sortable],
-        )
+        return _as_one(place, devices)
     if len(devices) > 1:
         listed = shorten(", ".join(str(device.path) for device in devices), 600)
         raise ConversionError(
@@ -186,6 +193,15 @@ def _choose(session: Session, place: Path, devices: list[Device]) -> Device:
             "Give the one that was sorted."
         )
     return devices[0]
+
+
+def _as_one(place: Path, devices: list[Device]) -> Device:
+    return replace(
+        devices[0],
+        streams=in_sequence(place, [device.streams for device in devices]),
+        files=[file for device in devices for file in device.files],
+        counted=[piece for device in devices for piece in device.sortable],
+    )
 
 
 def _was_joined(device: Device, session: Session) -> bool:

@@ -60,24 +60,8 @@ def _device(probe: str, recordings: list[list[Stream]]) -> Device:
     files = list(dict.fromkeys(piece.file for stream in streams for piece in stream.pieces))
     fastest = max(streams, key=lambda stream: stream.rate)
     slow = [stream for stream in streams if stream.rate <= WIDE_BAND_RATE]
-    # Bands that lack their numbers can only be taken to start together.
-    unnumbered = {p.file.parents[2] for s in streams for p in s.pieces if not p.acquisition}
-    own_clock = f" on the clock of {probe}" * any(map(_drifts, fastest.pieces[-1:]))
-    for stream in streams:
-        stream.pieces = with_restarts(
-            [
-                replace(p, first=p.offset, acquisition=str(p.file.absolute().parents[2]))
-                if p.file.parents[2] in unnumbered
-                else replace(p, acquisition=p.acquisition + own_clock)
-                for p in stream.pieces
-            ]
-        )
+    obstacle = _set_acquisitions(streams, f" on the clock of {probe}" * _drifts(fastest.pieces[-1]))
     path = next((file for file in files if file.parent.name.endswith("-LFP")), files[0]).parent
-    obstacle = None
-    if unnumbered and np.ptp([stream.n_samples / stream.rate for stream in streams]) > SAME_TIME:
-        obstacle = "its bands differ in length, and sample_numbers.npy is missing or damaged"
-    elif len({frozenset(piece.acquisition for piece in s.pieces) for s in streams}) > 1:
-        obstacle = "the samples' numbers start again in only one of its bands"
     return Device(
         path,
         _TITLE,
@@ -89,6 +73,26 @@ def _device(probe: str, recordings: list[list[Stream]]) -> Device:
         decimated=path.name.endswith("-LFP") and fastest.rate <= WIDE_BAND_RATE,
         obstacle=obstacle,
     )
+
+
+def _set_acquisitions(streams: list[Stream], clock: str) -> str | None:
+    """Say which pieces of a probe's bands share a clock. Returns why that cannot be known."""
+    # Bands that lack their numbers can only be taken to start together.
+    unnumbered = {p.file.parents[2] for s in streams for p in s.pieces if not p.acquisition}
+    for stream in streams:
+        stream.pieces = with_restarts(
+            [
+                replace(p, first=p.offset, acquisition=str(p.file.absolute().parents[2]))
+                if p.file.parents[2] in unnumbered
+                else replace(p, acquisition=p.acquisition + clock)
+                for p in stream.pieces
+            ]
+        )
+    if unnumbered and np.ptp([stream.n_samples / stream.rate for stream in streams]) > SAME_TIME:
+        return "its bands differ in length, and sample_numbers.npy is missing or damaged"
+    if len({frozenset(piece.acquisition for piece in s.pieces) for s in streams}) > 1:
+        return "the samples' numbers start again in only one of its bands"
+    return None
 
 
 def _streams(structure: Path, file: Path, entry: dict[str, Any]) -> list[Stream]:

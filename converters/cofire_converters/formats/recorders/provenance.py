@@ -36,20 +36,26 @@ def _files(recording: dict[str, Any], clock: SampleClock) -> list[SortedFile]:
     if given.get("start_frame") or given.get("start_time"):
         clock.obstacle = clock.obstacle or "the start of the recording was cut off before sorting"
     if steps := given.get("recording_list"):
-        parts = [_files(step, clock) for step in steps]
-        if "Aggregation" in kind:  # side by side, not in turn
-            return parts[0] if all(part == parts[0] for part in parts) else []
-        return [file for part in parts for file in part] if all(parts) else []
+        return _combined([_files(step, clock) for step in steps], "Aggregation" in kind)
     if step := given.get("recording") or given.get("parent_recording"):
-        files = _files(step, clock)
-        if (chosen := given.get("segment_indices")) is None:
-            return files
-        chosen = [int(index) for index in (chosen if isinstance(chosen, list) else [chosen])]
-        if len(files) == 1 and files[0].stream and files[0].segment is None:
-            return [replace(files[0], segment=index) for index in chosen]
-        return [files[index] for index in chosen] if max(chosen) < len(files) else []
+        return _segments(_files(step, clock), given.get("segment_indices"))
     stream = given.get("stream_name") or given.get("stream_id")
     if given.get("folder_path") and stream and not str(stream).isdigit():
         return [SortedFile(given["folder_path"], str(stream))]
     paths = given.get("file_paths") or given.get("file_path") or []
     return [SortedFile(path) for path in (paths if isinstance(paths, list) else [paths])]
+
+
+def _combined(parts: list[list[SortedFile]], side_by_side: bool) -> list[SortedFile]:
+    if side_by_side:
+        return parts[0] if all(part == parts[0] for part in parts) else []
+    return [file for part in parts for file in part] if all(parts) else []
+
+
+def _segments(files: list[SortedFile], chosen: Any) -> list[SortedFile]:
+    if chosen is None:
+        return files
+    chosen = [int(index) for index in (chosen if isinstance(chosen, list) else [chosen])]
+    if len(files) == 1 and files[0].stream and files[0].segment is None:
+        return [replace(files[0], segment=index) for index in chosen]
+    return [files[index] for index in chosen] if max(chosen) < len(files) else []

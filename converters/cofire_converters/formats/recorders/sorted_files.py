@@ -134,14 +134,22 @@ def _unseen_file(
             if raw := joined_into(path.name, device.sortable):
                 rate = counting_rate(device, clock, named=True)
                 return [TimeMap(filled(raw, gap), rate, clock.start) for gap in (float("inf"), 0)]
-        kind = [_NUMBERING.sub("", part) for part in _name(path)]
-        akin = [f for f in known if _same(kind, [_NUMBERING.sub("", part) for part in _name(f)])]
-        is_other = kind and akin and not any(_same(_name(path), _name(file)) for file in akin)
-        is_other_probe = "imec" in (entry.stream or "") and any(".imec" in f.name for f in known)
-        if is_other or is_other_probe or any(files):
+        if any(files) or _is_missing_part(entry, path, known):
             name = entry.stream or "/".join(_name(path)[::-1])
             raise UnplacedError(f"they count the samples of {name}, which was not found with it")
     return []
+
+
+def _is_missing_part(entry: SortedFile, path: Path, known: list[Path]) -> bool:
+    """Whether it is named as the known files are, but for its run, probe or place in turn."""
+
+    def kind(file: Path) -> list[str]:
+        return [_NUMBERING.sub("", part) for part in _name(file)]
+
+    if entry.stream:
+        return "imec" in entry.stream and any(".imec" in file.name for file in known)
+    akin = [file for file in known if path.name and _same(kind(path), kind(file))]
+    return bool(akin) and not any(_same(_name(path), _name(file)) for file in akin)
 
 
 def _as_recorded(piece: Piece, devices: Sequence[Device]) -> list[Piece]:
