@@ -123,5 +123,7 @@ from .spikes.surrogates import surrogates as surrogates
 from .spikes.timecourse import TimeCourse as TimeCourse
 
 __version__: str
+from .measures.coding.coding import AssemblyCoding as AssemblyCoding
+from .measures.coding.coding import assembly_coding as assembly_coding
 from .measures.strength.results import ReactivationStrength as ReactivationStrength
 from .measures.strength.strength import reactivation_strength as reactivation_strength

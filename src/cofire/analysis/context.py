@@ -59,6 +59,8 @@ class Context:
     options: Mapping[str, Any]
     seed: int
     min_epoch_duration: float
+    keep_movement: bool = False
+    groups: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     causes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

@@ -13,7 +13,9 @@ GROUP = "cofire.analyses"
 VERDICT = "verdict"  # runs last, since it quotes the others
 # Listed here and not in pyproject.toml, whose entry points have no order.
 _BUILT_IN = (
+    "reactivation_strength",
     "replayed_assemblies",
+    "assembly_coding",
     "ising",
     "sleep_depth",
     "potentiation",

@@ -113,6 +113,19 @@ ANALYSIS = (
     _flag("only", str, "A,B", "Run these analyses and those that they need."),
     _flag("skip", str, "A,B", "Leave out these analyses."),
     _parameter("seed", Seed, 0),
+    _parameter(
+        "groups",
+        Annotated[
+            list[str] | None,
+            Option("--group", metavar="NAME=IDS", help="Test these cells too, as in left=5,14,20."),
+        ],
+        None,
+    ),
+    _parameter(
+        "keep_movement",
+        Annotated[bool, Option("--keep-movement", help="Count movement in the rests as sleep.")],
+        False,
+    ),
     _flag("config", Path, "FILE.toml", "Parameters to change; `cofire config` prints them all."),
     _KEEP_SILENCE,
 )

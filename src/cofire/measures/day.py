@@ -1,12 +1,15 @@
 """The verdicts of a day's tasks, corrected for their number, and the assemblies that recur."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cofire.measures.groups import SAME_CELLS, jaccard
+from cofire.measures.replayed_assemblies.results import ReplayedAssembly
+from cofire.measures.strength.results import gain_text
 from cofire.measures.verdict import Outcome, Verdict
 from cofire.results.base import DayEntry, Result, Results
-from cofire.results.display import number
+from cofire.results.display import p_text
+from cofire.results.export import plain
 from cofire.runtime.arrays import IntArray
 from cofire.spikes.container import format_ids
 from cofire.spikes.events import EPOCHS
@@ -45,6 +48,9 @@ def _entry(name: str, tasks: Mapping[str, Results]) -> DayEntry:
         p_value=None,
         assemblies=[],
         recurring=_recurring(name, tasks),
+        reactivated=None,
+        gain=None,
+        gain_interval=None,
     )
     if "verdict" in tasks[name].analyses:
         _add_verdict(entry, tasks[name]["verdict"], len(tasks))
@@ -59,19 +65,32 @@ def _add_verdict(entry: DayEntry, verdict: Verdict, n_tasks: int) -> None:
     entry["assemblies"] = [group.unit_ids.tolist() for group in kept]
     if verdict.assemblies is None and verdict.outcome == Outcome.ASSEMBLY:
         entry["assemblies"] = [verdict.group.tolist()]  # the first release named one group
-    if n_tasks > 1 and kept:
-        entry["statement"] = " ".join(
-            f"Cells {_cells(group)} are replayed "
-            f"(corrected p = {number(for_tasks(group.p_value, n_tasks))})."
-            for group in kept
-        )
-    elif n_tasks > 1 and named:
-        entry["outcome"] = Outcome.INCONCLUSIVE.value
-        entry["statement"] = (
-            f"Inconclusive: cells {_cells(named[0])} pass in this task alone, but not once the "
-            f"{n_tasks} tasks of the day are allowed for "
-            f"(corrected p = {number(entry['p_value'])})."
-        )
+    entry["reactivated"], entry["gain"] = verdict.reactivated, verdict.gain
+    entry["gain_interval"] = plain(verdict.gain_interval)
+    if n_tasks > 1 and (named or verdict.reactivated):
+        least = verdict.reactivated_p_value
+        holds = bool(kept) or (least is not None and passes_in_day(least, verdict, n_tasks))
+        entry["reactivated"] = holds or None
+        entry["outcome"] = (Outcome.ASSEMBLY if kept else Outcome.INCONCLUSIVE).value
+        entry["statement"] = " ".join(_sentences(verdict, kept, holds, n_tasks))
+
+
+def _sentences(
+    verdict: Verdict, kept: list[ReplayedAssembly], holds: bool, n_tasks: int
+) -> Iterator[str]:
+    def corrected(p_value: float) -> str:
+        return p_text(for_tasks(p_value, n_tasks), "corrected p")
+
+    allowed = f"this task alone, but not once the {n_tasks} tasks of the day are allowed for"
+    yield "The task is reactivated." if holds else f"Inconclusive: it passes in {allowed}."
+    if verdict.gain is not None and verdict.gain_p_value is not None:
+        p_value = for_tasks(verdict.gain_p_value, n_tasks)
+        yield f"The strength has {gain_text(verdict.gain, verdict.gain_interval, p_value)}."
+    for group in kept:
+        yield f"Cells {_cells(group)} are reactivated ({corrected(group.p_value)})."
+    if verdict.assemblies and not kept:
+        first = verdict.assemblies[0]
+        yield f"Cells {_cells(first)} pass only uncorrected ({corrected(first.p_value)})."
 
 
 def _cells(assembly: Any) -> str:
@@ -80,7 +99,7 @@ def _cells(assembly: Any) -> str:
 
 
 def _recurring(name: str, tasks: Mapping[str, Results]) -> list[dict[str, Any]]:
-    """The groups of this task that fire together in others too, whether replayed or not.
+    """The groups of this task that fire together in others too, whether reactivated or not.
 
     An assembly that a task has already formed is as strong before the next one as after it.
     """
@@ -99,4 +118,6 @@ def _recurring(name: str, tasks: Mapping[str, Results]) -> list[dict[str, Any]]:
 
 def _candidates(results: Results) -> list[IntArray]:
     search: Any = results.analyses.get("replayed_assemblies")
-    return [assembly.unit_ids for assembly in search.assemblies] if search else []
+    return (
+        [assembly.unit_ids for assembly in search.assemblies if not assembly.name] if search else []
+    )

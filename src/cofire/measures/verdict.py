@@ -1,38 +1,44 @@
-"""The answer for one recording: which assemblies are replayed, and which methods agree."""
+"""The answer for one recording: whether the task is reactivated, in which cells, and who agrees."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cofire.measures.coding.coding import AssemblyCoding, coded_for
 from cofire.measures.couplings.epoch_models import convergence_warnings, duplicate_warnings
 from cofire.measures.depth.results import with_depth
 from cofire.measures.groups import SAME_CELLS, jaccard
 from cofire.measures.replayed_assemblies.results import (
     ARTEFACTS,
     EFFECT_UNIT,
+    INDISTINCT,
     Reason,
     ReplayedAssemblies,
     ReplayedAssembly,
 )
+from cofire.measures.strength.results import DOUBTS, ReactivationStrength, strength_sentence
 from cofire.results.base import Result
-from cofire.results.display import counted, number
+from cofire.results.display import counted, p_text
 from cofire.results.fields import column, part, stored_only, value
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.checks import require_between
 from cofire.spikes.container import format_ids
+from cofire.spikes.sleep_time import Basis
 
 # The papers' tests of the later sleep against the earlier, which the verdict quotes.
 TESTS = {
     "potentiation": "couplings follow the task",
     "coactivation": "the group fires together more in held-out sleep",
-    "reactivation": "the task's correlations are replayed more",
+    "reactivation": "the task's correlations recur more",
 }
 # The analyses that decide the verdict. It only quotes the others.
-DECIDING = ("replayed_assemblies",)
+DECIDING = ("reactivation_strength", "replayed_assemblies")
+# With these, its statement is complete.
+STATED = (*DECIDING, "assembly_coding")
 _MOST_IN_STATEMENT = 3
 
 
@@ -45,21 +51,39 @@ class Outcome(StrEnum):
     TOO_LITTLE_DATA = "too_little_data"
 
 
+class Cause(StrEnum):
+    """Why `reactivated` is what it is. A `Doubt` about the strength can be a cause too."""
+
+    ASSEMBLY = "assembly"
+    NO_DISTINCT_GROUP = "no_distinct_group"
+    NO_GAIN = "no_gain"
+    SHARED_STATE = "shared_state"
+    MOST_UNITS = "most_units"
+    TOO_LITTLE_DATA = "too_little_data"
+    OUT_OF_ORDER = "out_of_order"
+
+
+class _Answer(NamedTuple):
+    reactivated: bool | None
+    cause: str
+    outcome: Outcome
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Verdict(Result, kind="verdict"):
-    """Whether a task-related assembly grows stronger in sleep, which cells, and how sure."""
+    """Whether the task is reactivated in the sleep after it, how strongly, and in which cells."""
 
     outcome: str = value("One of assembly, inconclusive, no_evidence and too_little_data.")
     statement: str = value("The outcome in plain words.")
     p_value: float | None = value("The least corrected p-value of a group that no check rules out.")
-    group: IntArray = value("The ids of the strongest replayed assembly's cells, if there is one.")
+    group: IntArray = value("The ids of the strongest assembly's cells, if there is one.")
     test_names: np.ndarray = column("tests", "An analysis of the papers that compares the sleeps.")
     test_p_values: FloatArray = column("tests", "Its p-value.")
     methods: np.ndarray = column("agreement", "A method that names groups of cells.")
     method_groups: tuple[IntArray, ...] = column("agreement", "Its group that is most like ours.")
     jaccard: FloatArray = column("agreement", "The cells in both groups over those in either.")
     assemblies: tuple[ReplayedAssembly, ...] | None = part(
-        "The replayed assemblies, strongest first. Their activation, CoA and ripple response are "
+        "The named assemblies, strongest first. Their activation, CoA and ripple response are "
         "in the result `replayed_assemblies`.",
         optional=True,
     )
@@ -69,6 +93,23 @@ class Verdict(Result, kind="verdict"):
     chosen: str | None = value(
         "The epochs that were compared, and why these.", optional=True, json=False
     )
+    reactivated: bool | None = value(
+        "True if the strength or a group passes; absent where a confound or too little data leaves "
+        "it open.",
+        optional=True,
+    )
+    cause: str | None = value(
+        "Why: assembly or no_distinct_group if it is reactivated; no_gain if not; else drift, "
+        "shared_state, sleep_depth, most_units, too_little_data or out_of_order.",
+        optional=True,
+    )
+    reactivated_p_value: float | None = value(
+        "The lesser of `p_value` and of the gain's, unless that is in doubt.", optional=True
+    )
+    gain: float | None = value("That of `reactivation_strength`.", "points", optional=True)
+    gain_interval: FloatArray | None = value("Its 95% interval.", "points", optional=True)
+    gain_p_value: float | None = value("Its p-value.", optional=True)
+    paths: str | None = value("What `trajectories` found, if it ran.", optional=True)
     sentences: tuple[str, ...] | None = stored_only(
         "The statement's parts, the headline first.", json=False
     )
@@ -79,8 +120,8 @@ class Verdict(Result, kind="verdict"):
 
 
 def quotations(verdict: Verdict) -> list[str]:
-    """What the papers' methods say beside the verdict."""
-    lines = []
+    """What the other analyses say beside the verdict."""
+    lines = [verdict.paths] if verdict.paths else []
     if len(verdict.test_names):
         cautions = (
             [""] * len(verdict.test_names)
@@ -88,7 +129,7 @@ def quotations(verdict: Verdict) -> list[str]:
             else verdict.test_cautions
         )
         tests = "; ".join(
-            f"that {TESTS[name]}, p = {number(p)} {caution}".strip()
+            f"that {TESTS[name]}, {p_text(p)} {caution}".strip()
             for name, p, caution in zip(
                 verdict.test_names, verdict.test_p_values, cautions, strict=True
             )
@@ -109,28 +150,31 @@ def quotations(verdict: Verdict) -> list[str]:
 
 @measure
 def verdict(results: Mapping[str, Any], missing: str = "", *, alpha: float = 0.05) -> Verdict:
-    """Say what ``results["replayed_assemblies"]`` found, and quote the other results beside it.
+    """Say what the strength and the search for groups found, and quote the other results.
 
-    `missing` says why that analysis did not run, if it did not.
+    Each of the two claims only a rise, at half of `alpha`, so together they keep that error rate.
+    `missing` says why the search did not run, if it did not.
     """
     require_between(alpha, "alpha", 0, 1)
+    strength: ReactivationStrength | None = results.get("reactivation_strength")
     search: ReplayedAssemblies | None = results.get("replayed_assemblies")
+    deciding = [result for result in (strength, search) if result]
+    alpha = min([alpha, *(result.parameters["alpha"] for result in deciding)])
     replayed: tuple[ReplayedAssembly, ...] = ()
-    outcome, p_value = Outcome.TOO_LITTLE_DATA, None
-    if search is None:
-        sentences = [f"Too little data for a verdict: {missing}"]
-    elif search.disorder:
-        sentences = [f"No verdict, since the epochs are out of order: {search.disorder}"]
+    p_value = gain_p = None
+    if disorder := next((result.disorder for result in deciding), ""):
+        answer = _Answer(None, Cause.OUT_OF_ORDER, Outcome.TOO_LITTLE_DATA)
+        sentences, strength = [f"No verdict, since the epochs are out of order: {disorder}"], None
     else:
-        alpha = min(alpha, search.parameters["alpha"])
-        replayed = tuple(candidate for candidate in search.replayed if candidate.p_value <= alpha)
-        standing = [
-            candidate.p_value
-            for candidate in search.assemblies
-            if candidate.replayed or candidate.p_value > alpha
-        ]
-        p_value = min(standing, default=1.0)
-        outcome, sentences = _judge(search, replayed, alpha)
+        # A group that the user gave may have been picked from these very sleeps.
+        searched = [group for group in (search.assemblies if search else ()) if not group.name]
+        replayed = tuple(group for group in searched if group.replayed and group.p_value <= alpha)
+        p_value = _least_p(searched, alpha) if search else None
+        gain_p = strength.p_value if strength and not strength.doubt else None
+        answer = _answer(strength, search, searched, alpha)
+        sentences = [*_about_population(answer, strength, missing)]
+        if search:
+            sentences += _about_cells(answer, search, replayed, results.get("assembly_coding"))
     group = replayed[0].unit_ids if replayed else np.empty(0, dtype=np.int64)
     named, tests = _nearest_groups(results, group) if replayed else {}, _paper_tests(results)
     models = results["ising"].models if "ising" in results else {}
@@ -138,7 +182,14 @@ def verdict(results: Mapping[str, Any], missing: str = "", *, alpha: float = 0.0
     return Verdict(
         unit_ids=group,
         parameters={"alpha": alpha},
-        outcome=outcome,
+        outcome=answer.outcome,
+        reactivated=answer.reactivated,
+        cause=answer.cause,
+        reactivated_p_value=min((p for p in (p_value, gain_p) if p is not None), default=None),
+        gain=strength.gain if strength else None,
+        gain_interval=strength.gain_interval if strength else None,
+        gain_p_value=strength.p_value if strength else None,
+        paths=results["trajectories"].summary() if "trajectories" in results else None,
         statement=" ".join(sentences),
         sentences=tuple(sentences),
         p_value=p_value,
@@ -153,57 +204,98 @@ def verdict(results: Mapping[str, Any], missing: str = "", *, alpha: float = 0.0
         methods=np.array(list(named), dtype=str),
         method_groups=tuple(named.values()),
         jaccard=np.array([jaccard(group, ids) for ids in named.values()], dtype=np.float64),
-        warnings=(*(search.warnings if search else ()), *fits),
+        warnings=(*(deciding[-1].warnings if deciding else ()), *fits),
     )
 
 
-def _judge(
-    search: ReplayedAssemblies, replayed: tuple[ReplayedAssembly, ...], alpha: float
-) -> tuple[Outcome, list[str]]:
-    more = "fire together in the task, and more in the sleep after it than in the sleep before"
-    if len(replayed) == 1:
-        [only] = replayed
-        return Outcome.ASSEMBLY, [
-            f"Cells {format_ids(only.unit_ids)} {more} (p = {number(only.p_value)})."
-        ]
-    if replayed:
-        named = "; ".join(
-            f"cells {format_ids(candidate.unit_ids)} (p = {number(candidate.p_value)})"
-            for candidate in replayed[:_MOST_IN_STATEMENT]
+def _least_p(searched: list[ReplayedAssembly], alpha: float) -> float:
+    standing = (g for g in searched if g.replayed or g.reason in INDISTINCT or g.p_value > alpha)
+    return min((group.p_value for group in standing), default=1.0)
+
+
+def _answer(
+    strength: ReactivationStrength | None,
+    search: ReplayedAssemblies | None,
+    searched: list[ReplayedAssembly],
+    alpha: float,
+) -> _Answer:
+    passing = {group.reason for group in searched if group.p_value <= alpha}
+    gains = strength is not None and strength.p_value <= alpha
+    doubt = strength.doubt if strength and gains else None
+    if None in passing:
+        return _Answer(True, Cause.ASSEMBLY, Outcome.ASSEMBLY)
+    if (gains and not doubt) or passing & {*INDISTINCT}:
+        return _Answer(True, Cause.NO_DISTINCT_GROUP, Outcome.INCONCLUSIVE)
+    if doubt or Reason.SHARED_STATE in passing:
+        return _Answer(None, doubt or Cause.SHARED_STATE, Outcome.INCONCLUSIVE)
+    if search is None:
+        return _Answer(None, Cause.TOO_LITTLE_DATA, Outcome.TOO_LITTLE_DATA)
+    if search.population_wide or Reason.MOST_UNITS in {group.reason for group in searched}:
+        return _Answer(None, Cause.MOST_UNITS, Outcome.INCONCLUSIVE)
+    return _Answer(False, Cause.NO_GAIN, Outcome.NO_EVIDENCE)
+
+
+def _about_population(
+    answer: _Answer, strength: ReactivationStrength | None, missing: str
+) -> Iterator[str]:
+    if answer.reactivated:
+        yield "The task is reactivated in the sleep after it."
+    elif answer.cause == Cause.NO_GAIN:
+        yield "No evidence that the task is reactivated in the sleep after it."
+    elif answer.cause == Cause.TOO_LITTLE_DATA:
+        yield f"Too little data for a verdict: {missing}"
+    elif answer.cause == Cause.MOST_UNITS:
+        yield (
+            "Inconclusive: most units fire together in the task, which leaves too few to tell an "
+            "assembly from the depth of sleep."
         )
-        rest = len(replayed) - _MOST_IN_STATEMENT
-        named += f"; and {rest} more" if rest > 0 else ""
-        return Outcome.ASSEMBLY, [f"The cells of {len(replayed)} assemblies {more}: {named}."]
-    passing = {candidate.reason for candidate in search.assemblies if candidate.p_value <= alpha}
-    diffuse = search.diffuse_p_value is not None and search.diffuse_p_value <= alpha
-    if Reason.UNSTABLE in passing or diffuse:
-        return Outcome.INCONCLUSIVE, [
-            "Inconclusive: pairs of cells that fire together in the task do so more in the sleep "
-            "after it, but no stable group carries that, so no cells are named."
-        ]
-    if Reason.SHARED_STATE in passing:
-        return Outcome.INCONCLUSIVE, [
-            "Inconclusive: a group of the task is more correlated in the sleep after it, but as "
-            "a shared rhythm or state would make it, so no cells are named."
-        ]
-    if search.population_wide or any(
-        candidate.reason == Reason.MOST_UNITS for candidate in search.assemblies
-    ):
-        return Outcome.INCONCLUSIVE, [
-            "Inconclusive: most units fire together in the task, which leaves too few to "
-            "tell an assembly from the depth of sleep."
-        ]
-    sentences = ["No evidence of a task-related assembly that strengthens in sleep."]
+    else:
+        doubt = DOUBTS[answer.cause]
+        yield f"Inconclusive: cells of the task fire together more afterwards, but {doubt}."
+    if strength:
+        yield strength_sentence(strength)
+        if strength.doubt and answer.reactivated:
+            yield f"That gain is in doubt, since {DOUBTS[strength.doubt]}."
+        if strength.sleep_basis == Basis.WHOLE:
+            yield "Whole rests were compared."
+
+
+def _about_cells(
+    answer: _Answer,
+    search: ReplayedAssemblies,
+    replayed: tuple[ReplayedAssembly, ...],
+    coding: AssemblyCoding | None,
+) -> Iterator[str]:
+    for group in replayed[:_MOST_IN_STATEMENT]:
+        yield (
+            f"Cells {format_ids(group.unit_ids)} fire together {group.when}, and more in the sleep "
+            f"after it than in the sleep before ({p_text(group.p_value)})."
+        )
+        if finding := coded_for(coding, search, group):
+            yield f"This assembly {finding}"
+    if (rest := len(replayed) - _MOST_IN_STATEMENT) > 0:
+        yield f"So do the cells of {rest} more."
+    if answer.cause == Cause.NO_DISTINCT_GROUP:
+        yield "No distinct group carries that, so no cells are named."
+    if answer.cause == Cause.NO_GAIN:
+        yield from _about_absence(search)
+    for group in search.assemblies:
+        if group.name:
+            outcome = f"{group.explanation} ({p_text(group.p_value)})"
+            yield f"Your group {group.name}: {outcome}."
+    if any(group.name for group in search.assemblies):
+        yield "A group that was picked by looking at these sleeps is not tested fairly."
+
+
+def _about_absence(search: ReplayedAssemblies) -> Iterator[str]:
     if n_artefacts := sum(candidate.reason in ARTEFACTS for candidate in search.assemblies):
-        sentences.append(f"Left out as likely artefacts: {counted(n_artefacts, 'group')}.")
-    if search.detectable_effect is not None:
-        width = np.min(search.parameters["timescales"])
-        sentences.append(
-            f"Five typical cells, firing within {1e3 * width:.0f} ms, "
-            f"would have shown from about {search.detectable_effect:.2g} extra {EFFECT_UNIT}."
+        yield f"Left out as likely artefacts: {counted(n_artefacts, 'group')}."
+    if search.detectable_effect is not None and search.detectable_widths is not None:
+        yield (
+            f"Five typical cells, firing within {1e3 * search.detectable_widths[0]:.0f} ms, would "
+            f"have shown from about {search.detectable_effect:.2g} extra {EFFECT_UNIT}."
         )
-    sentences.append("A weaker assembly, or one of cells that were not recorded, is not ruled out.")
-    return Outcome.NO_EVIDENCE, sentences
+    yield "A weaker assembly, or one of cells that were not recorded, is not ruled out."
 
 
 def _paper_tests(results: Mapping[str, Any]) -> dict[str, Any]:

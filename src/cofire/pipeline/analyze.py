@@ -14,6 +14,7 @@ from cofire.analysis.registry import (
 )
 from cofire.measures.day import day_entries
 from cofire.measures.verdict import DECIDING, TESTS
+from cofire.nwb.read.selectors import chosen_ids
 from cofire.nwb.store.runs import DEFAULT_RUN
 from cofire.pipeline.configuration.config import (
     ConfigLike,
@@ -40,6 +41,8 @@ def analyze(
     seed: int = 0,
     config: ConfigLike = None,
     keep_silence: bool = False,
+    keep_movement: bool = False,
+    groups: Mapping[str, Any] | None = None,
 ) -> Results:
     """Run every analysis that the recording allows, and say why each other one was skipped.
 
@@ -59,6 +62,10 @@ def analyze(
     keep_silence : bool, default False
         Analyse even a silence of all units that is far too long for chance or a down state. By
         default it is left out as unrecorded time, with a warning.
+    keep_movement : bool, default False
+        Let cofire's own tests count the time in which the animal moves in the rests.
+    groups : dict, optional
+        Your own groups of cells, as unit ids by name. They get the tests and figures of the others.
 
     Returns
     -------
@@ -73,7 +80,8 @@ def analyze(
     >>> list(cofire.analyze(recording, only=["potentiation"]))
     ['ising', 'potentiation']
     """
-    analyzer = Analyzer(recording, Analyses.parse(only, skip, seed, keep_silence, config))
+    request = Analyses.parse(only, skip, seed, keep_silence, config, keep_movement, groups)
+    analyzer = Analyzer(recording, request)
     analyzer.run(analyzer.names)
     results = analyzer.results()
     if len(recording.tasks) > 1:
@@ -107,7 +115,9 @@ class Analyzer:
         self.names = [name for name in to_run(asked, unwanted) if name not in skipped]
         check_cost_on(recording, changed_options(options, default_config()), self.names)
         self._options, self._seed, self._keeper = options, seed, keeper
-        self._inputs = Inputs(recording, options, seed)
+        groups = _chosen_groups(recording, request.groups)
+        self._choices: dict[str, Any] = {"keep_movement": request.keep_movement, "groups": groups}
+        self._inputs = Inputs(recording, {**options, **self._choices}, seed)
         self._done: dict[str, Result] = {}
         self._skipped, self._causes = skipped, dict(skipped)
         self._settings = {
@@ -115,6 +125,8 @@ class Analyzer:
             "only": asked,
             "skip": unwanted,
             "keep_silence": request.keep_silence,
+            "keep_movement": request.keep_movement,
+            "groups": {name: list(ids) for name, ids in groups.items()},
             "config": options,
             "changed": changed_options(options, {**default_config(), "preset": "none"}),
         }
@@ -126,7 +138,7 @@ class Analyzer:
         self._done.pop(VERDICT, None)
         for name in track(due, "Analyses", len(due)):
             context = _context(name, self.recording, self._done, self._options, self._seed)
-            context = replace(context, causes=self._causes)
+            context = replace(context, causes=self._causes, **self._choices)
             compute = partial(self._compute, context)
             try:
                 _require_needs(name, self._causes, self._options)
@@ -227,10 +239,22 @@ def _without_verdict(recording: Recording) -> dict[str, str]:
 def to_run(asked: list[str], unwanted: Iterable[str] = ()) -> list[str]:
     """What a request runs. The verdict comes with the analyses that it quotes, and they with it."""
     wanted = set(with_needs(asked)) - set(unwanted)
-    if wanted & {VERDICT, *DECIDING} or wanted >= set(with_needs(["potentiation", "reactivation"])):
+    if wanted & {VERDICT, "replayed_assemblies"} or wanted >= set(
+        with_needs(["potentiation", "reactivation"])
+    ):
         quoted = TESTS if VERDICT in asked else ()
         return with_needs([*asked, *quoted, *DECIDING, VERDICT])
     return with_needs(asked or analyses())
+
+
+def _chosen_groups(recording: Recording, groups: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
+    chosen = {}
+    for name, ids in groups.items():
+        try:
+            chosen[name] = tuple(chosen_ids(ids, recording.spikes.unit_ids, f"--group {name}"))
+        except InputError as error:
+            raise error.at(recording.name) from None
+    return chosen
 
 
 def _left_out(asked: list[str], unwanted: list[str], options: Mapping[str, Any]) -> dict[str, str]:

@@ -6,7 +6,7 @@ from itertools import chain, islice
 from typing import Unpack
 
 from cofire.measures.day import day_entries
-from cofire.measures.verdict import DECIDING
+from cofire.measures.verdict import STATED
 from cofire.nwb.store.runs import DEFAULT_RUN
 from cofire.pipeline import forecast
 from cofire.pipeline.analyze import Analyzer
@@ -80,7 +80,7 @@ def _forecast(tasks: list[Analyzer]) -> bool:
     total = sum(forecast.expected_seconds(part, due - {"verdict"}) for part, due in left)
     if total < forecast.LONG:
         return False
-    first = sum(forecast.expected_seconds(part, due & {*DECIDING}) for part, due in left)
+    first = sum(forecast.expected_seconds(part, due & {*STATED}) for part, due in left)
     note = f"{tasks[0].recording.name}: the analyses will take roughly {forecast.roughly(total)}."
     if 0 < first < total / 2 and "verdict" in tasks[0].names:
         note += f" The verdict comes first, in roughly {forecast.roughly(first)}."
@@ -93,7 +93,7 @@ def _verdicts_first(tasks: Mapping[str, Analyzer], is_long: bool) -> None:
     if not all("verdict" in task.names for task in tasks.values()):
         return
     for number, task in enumerate(tasks.values(), 1):
-        task.run([*DECIDING, "verdict"])
+        task.run([*STATED, "verdict"])
         # The correction needs only the number of tasks, so this verdict is final.
         known = dict(islice(_with_day(tasks).items(), number))
         listener(known, len(tasks) - number, is_long)

@@ -135,6 +135,9 @@ class DayEntry(TypedDict):
     p_value: float | None
     assemblies: list[list[int]]
     recurring: list[dict[str, Any]]
+    reactivated: bool | None
+    gain: float | None
+    gain_interval: list[float] | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -158,8 +161,9 @@ class Results(Mapping[str, Result]):
     day : tuple of mapping
         The tasks that were analysed together with this one, in time order. Each has the ``name``
         of its run; ``pre``, ``task``, ``post`` and the ``reason`` for them; the ``outcome``,
-        ``statement``, ``p_value`` and ``assemblies``, corrected for the number of tasks; and
-        ``recurring``, the groups of cells that other tasks have too.
+        ``reactivated``, ``statement``, ``p_value`` and ``assemblies``, corrected for the number of
+        tasks; the strength's ``gain`` and ``gain_interval``; and ``recurring``,
+        the groups of cells that other tasks have too.
     """
 
     analyses: Mapping[str, Result]

@@ -14,6 +14,7 @@ from cofire.measures.replayed_assemblies.data import (
     compared_time,
     group_positions,
     labels_of,
+    motion_for,
     usable_ripples,
 )
 from cofire.measures.replayed_assemblies.detectable import WIDTHS, Planter
@@ -36,8 +37,7 @@ from cofire.runtime.seeds import generator
 from cofire.spikes.adapters import SpikesLike, as_spikes
 from cofire.spikes.container import Spikes, require_times
 from cofire.spikes.intervals import IntervalsLike
-from cofire.spikes.movement import motion_of
-from cofire.spikes.position import PositionLike, as_position
+from cofire.spikes.position import PositionLike
 from cofire.spikes.timebase import Time, Times, to_seconds
 
 _MOST_LAG_STEPS = 1000
@@ -151,7 +151,7 @@ def replayed_assemblies(
     given = {"tetrodes": tetrodes, "regions": regions, "cell_types": cell_types}
     labels = {name: labels_of(texts, name, len(spikes)) for name, texts in given.items()}
     epochs = {name: epoch.support for name, epoch in three_epochs(spikes, pre, task, post).items()}
-    motion = None if position is None else motion_of(as_position(position, spikes.support))
+    motion = motion_for(position, spikes)
     time = compared_time(spikes, epochs, nrem, motion, bool(keep_movement))
     peaks, about_ripples = usable_ripples(ripples, time.pieces)
 
@@ -182,10 +182,9 @@ def replayed_assemblies(
 
     n_groups = sum(len(group.members) >= min_size for group in candidates)
     sleeps, judged = tested(candidates, lambda plan, n: plan.corrections(n, n_groups)[1])
-    if any(group.replayed for group in judged):
-        judged = list(
-            map(_with_recovery, judged, survey.recovery(candidates, findings.diffuse_z, seed))
-        )
+    if (passing := np.array([group.replayed for group in judged])).any():
+        recovery = survey.recovery(candidates, passing, findings.diffuse_z, seed)
+        judged = list(map(_with_recovery, judged, recovery))
     # The user's groups are a family of their own, so that giving them changes no other result.
     chosen = findings.given
     given_groups = (

@@ -14,9 +14,11 @@ from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.spikes.container import Spikes
 from cofire.spikes.events import SLEEPS
 from cofire.spikes.intervals import Intervals, IntervalsLike
-from cofire.spikes.movement import Motion
+from cofire.spikes.movement import Motion, motion_of
+from cofire.spikes.position import PositionLike, as_position
 from cofire.spikes.sleep_time import Basis, SleepTime, sleep_time
 from cofire.spikes.timebase import to_seconds
+from cofire.spikes.timecourse import TimeCourse
 
 
 @dataclass(frozen=True)
@@ -148,3 +150,10 @@ def group_positions(groups: Mapping[str, Any] | None, spikes: Spikes) -> dict[st
         if len(positions[str(name)]) < 2 or not str(name):
             raise InputError(f"The group {name!r} needs a name and at least two units.")
     return positions
+
+
+def motion_for(position: PositionLike, spikes: Spikes) -> Motion | None:
+    """A recording's own position was checked against the spikes' clock when it was read."""
+    if position is None or isinstance(position, TimeCourse):
+        return motion_of(position)
+    return motion_of(as_position(position, spikes.support))

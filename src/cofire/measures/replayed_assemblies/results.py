@@ -58,7 +58,11 @@ REASONS: dict[str, str] = {
 # These pass the test in sleep, so their cells are reactivated, though they form no distinct group.
 INDISTINCT = (Reason.UNSTABLE, Reason.SELDOM_RECOVERED)
 BOTH = "both"
-_WHEN = {RUNNING: "as the animal runs", STILL: "while it is still", BOTH: "in running and at rest"}
+_WHEN = {
+    RUNNING: "the task's running",
+    STILL: "the task's still time",
+    BOTH: "the task's running and still time",
+}
 ARTEFACTS = (Reason.SHARED_SPIKES, Reason.ONE_TETRODE, Reason.DRIFT)
 
 
@@ -127,7 +131,7 @@ class ReplayedAssembly(Result, kind="replayed_assembly"):
     @property
     def when(self) -> str:
         """Its `state` in words, to follow "fire together"."""
-        return f"in the task, {_WHEN[self.state]}" if self.state else "in the task"
+        return f"in {_WHEN[self.state]}" if self.state else "in the task"
 
     def summary(self) -> str:
         spans = [" and ".join(labels) for labels in (self.regions, self.cell_types) if labels]

@@ -26,7 +26,7 @@ from cofire.spikes.movement import RUNNING
 
 # A repeated search takes the groups' cells and their nearest rivals, up to this many units.
 _MOST_REPEATED_UNITS = 100
-# Repeats stop after the first batch if it is unanimous. The whole gives an error of at most 0.09.
+# Repeats stop after the first batch if it is unanimous on the groups that pass in sleep.
 _FIRST_REPEATS, _ALL_REPEATS = 8, 32
 
 
@@ -93,7 +93,9 @@ class Survey:
                 (groups if len(group.members) >= self.min_size else pairs).append(group)
         return groups[: self.most] + pairs[:MOST_PAIRS], len(groups) > self.most
 
-    def recovery(self, groups: list[Candidate], closeness: np.ndarray, seed: int) -> FloatArray:
+    def recovery(
+        self, groups: list[Candidate], passing: BoolArray, closeness: np.ndarray, seed: int
+    ) -> FloatArray:
         """How often a search without a tenth of the units and of the task finds each group."""
         members = np.unique(np.concatenate([group.members for group in groups]))
         rivalry = closeness[members].max(axis=0)
@@ -105,7 +107,8 @@ class Survey:
             return [self._is_among(group.members, *again) for group in groups]
 
         hits = np.array(parallel_map(repeat, range(_FIRST_REPEATS)))
-        if ((hits == 0).any(0) & (hits == 1).any(0)).any() or np.isnan(hits).all(0).any():
+        unsure = ((hits == 0).any(0) & (hits == 1).any(0)) | np.isnan(hits).all(0)
+        if unsure[passing].any():
             hits = np.vstack([hits, parallel_map(repeat, range(_FIRST_REPEATS, _ALL_REPEATS))])
         return np.nansum(hits, axis=0) / np.maximum(np.isfinite(hits).sum(axis=0), 1)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,9 @@ class Doubt(StrEnum):
 
 
 DOUBTS: dict[str, str] = {
-    Doubt.DRIFT: "it rests on units whose rates change greatly, as a drifting electrode's do",
-    Doubt.SHARED_STATE: "it extends to long lags, as that of a shared rhythm or state does",
-    Doubt.SLEEP_DEPTH: "the pairs did so before, and the depth of sleep can change that as much",
+    Doubt.DRIFT: "the gain rests on units whose rates change as drift would make them",
+    Doubt.SHARED_STATE: "the gain extends to long lags, as that of a shared rhythm or state does",
+    Doubt.SLEEP_DEPTH: "they did so before too, and the depth of sleep can change that as much",
 }
 
 
@@ -71,20 +72,22 @@ class ReactivationStrength(Result, kind="reactivation_strength"):
     thresholds: dict[str, float] | None = stored_only("The fixed numbers that decided the result.")
 
     def summary(self) -> str:
-        doubt = f" The gain is in doubt: {DOUBTS[self.doubt]}." if self.doubt else ""
+        doubt = f" That is in doubt, since {DOUBTS[self.doubt]}." if self.doubt else ""
         return f"{strength_sentence(self)}{doubt}"
 
 
-def gain_text(gain: float, interval: FloatArray, p_value: float) -> str:
-    low, high = interval
-    return (
-        f"a gain of {gain:z.1f} points (95% interval {low:z.1f} to {high:z.1f}, {p_text(p_value)})"
-    )
+def gain_text(gain: float, interval: Any, p_value: float) -> str:
+    """Only a rise is tested, so a fall has no p-value."""
+    (low, high), tested = interval, f", {p_text(p_value)}" * (gain > 0)
+    return f"a gain of {gain:z.1f} points (95% interval {low:z.1f} to {high:z.1f}{tested})"
 
 
 def strength_sentence(result: ReactivationStrength) -> str:
+    after, before = (
+        f"{abs(v):.0f}% {'more' if v >= 0 else 'fewer'}" for v in (result.post, result.pre)
+    )
     return (
-        f"The task's closest pairs of cells share {result.post:+z.1f}% bursts beyond chance in the "
-        f"sleep after it, and {result.pre:+z.1f}% before: "
+        f"The task's closest pairs of cells share {after} bursts than other pairs in the sleep "
+        f"after it, and {before} before: "
         f"{gain_text(result.gain, result.gain_interval, result.p_value)}."
     )

@@ -44,7 +44,7 @@ class Terms:
         used = self.weights > 0
         n_blocks = min(thresholds.BLOCKS, max(int(used.sum()) // 2, 1))
         block = (np.cumsum(used) - 1).clip(0) * n_blocks // max(int(used.sum()), 1)
-        weights = np.bincount(block, self.weights) + _TINY
+        weights = np.bincount(block, self.weights).astype(np.float64) + _TINY
         return (
             Timeline(np.bincount(block, self.times) / np.bincount(block), weights, MEMORIES),
             block,

@@ -11,6 +11,7 @@ from cofire.measures.replayed_assemblies.data import (
     compared_time,
     counts_in,
     labels_of,
+    motion_for,
     usable_ripples,
 )
 from cofire.measures.strength import thresholds, ties
@@ -26,8 +27,8 @@ from cofire.spikes.adapters import SpikesLike, as_spikes
 from cofire.spikes.container import Spikes, require_times
 from cofire.spikes.events import SLEEPS
 from cofire.spikes.intervals import Intervals, IntervalsLike
-from cofire.spikes.movement import STILL, motion_of
-from cofire.spikes.position import PositionLike, as_position
+from cofire.spikes.movement import STILL
+from cofire.spikes.position import PositionLike
 from cofire.spikes.timebase import Time, positive_seconds
 from cofire.stats.corrections import holm
 
@@ -106,7 +107,7 @@ def reactivation_strength(
     tetrode_labels = labels_of(tetrodes, "tetrodes", len(spikes))
     kinds = _kinds_of_pairs(labels_of(regions, "regions", len(spikes)))
     epochs = {name: epoch.support for name, epoch in three_epochs(spikes, pre, task, post).items()}
-    motion = None if position is None else motion_of(as_position(position, spikes.support))
+    motion = motion_for(position, spikes)
     time = compared_time(spikes, epochs, nrem, motion, bool(keep_movement))
     peaks, about_ripples = usable_ripples(ripples, time.pieces)
     source, tie_time = ties.tie_time(time, motion, epochs["pre"] | epochs["post"])

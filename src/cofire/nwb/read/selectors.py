@@ -155,7 +155,7 @@ def _equals(value: Any, wanted: str) -> bool:
     return bool(value == number or (abs(number) < 1e6 and value == float(np.float32(number))))
 
 
-def id_ranges(units: Any) -> list[tuple[int, int]]:
+def id_ranges(units: Any, flag: str = "--units") -> list[tuple[int, int]]:
     """The first and last id of each range that `units` names."""
     if not isinstance(units, str):
         ids = np.asarray(list(units) if np.iterable(units) else [units])
@@ -164,19 +164,19 @@ def id_ranges(units: Any) -> list[tuple[int, int]]:
         return [(unit_id, unit_id) for unit_id in ids.ravel().tolist()]
     parts = [_ID_RANGE.fullmatch(part.strip()) for part in units.split(",")]
     if not all(parts):
-        raise InputError(f"--units {units!r} is not a list of ids. Write it as 1-20,25.")
+        raise InputError(f"{flag} {units!r} is not a list of ids. Write it as 1-20,25.")
     return [(int(part[1]), int(part[2] or part[1])) for part in parts if part]
 
 
-def chosen_ids(units: Any, available: IntArray) -> list[int]:
+def chosen_ids(units: Any, available: IntArray, flag: str = "--units") -> list[int]:
     """The ids that `units` names, each once. A range may have holes, but not be empty."""
     chosen: list[int] = []
-    for first, last in id_ranges(units):
+    for first, last in id_ranges(units, flag):
         inside = np.sort(available[(available >= first) & (available <= last)]).tolist()
         if not inside:
             which = first if first == last else f"{first}-{last}"
             raise InputError(
-                f"--units: there is no unit with id {which}. Choose from {format_ids(available)}."
+                f"{flag}: there is no unit with id {which}. Choose from {format_ids(available)}."
             )
         chosen += inside
     return list(dict.fromkeys(chosen))

@@ -15,6 +15,12 @@ Tested = TypeVar("Tested", bound=Any)
 
 ALPHA = 0.05  # words a finding; each test has its own
 _MOST_NAMED = 6
+# The keyword of the measure, and the columns of `unit_info` that may hold it.
+_LABELS = {
+    "tetrodes": ("tetrode", "electrode_group"),
+    "regions": ("region",),
+    "cell_types": ("cell_type",),
+}
 
 
 def with_test(result: Tested, test: Any) -> Tested:
@@ -63,3 +69,26 @@ def tested(p_value: float, passed: str, failed: str) -> str:
 def cells(unit_ids: IntArray) -> str:
     few = len(unit_ids) <= _MOST_NAMED
     return f"cells {format_ids(unit_ids)}" if few else f"a group's {len(unit_ids)} cells"
+
+
+def unit_labels(context: Context, spikes: Spikes) -> dict[str, list[Any]]:
+    info, labels = context.recording.unit_info, {}
+    for keyword, columns in _LABELS.items():
+        if info is not None and (present := [name for name in columns if name in info]):
+            labels[keyword] = info[present[0]].reindex(spikes.unit_ids).tolist()
+    # Some files have one electrode group for each region, which says nothing of tetrodes.
+    pairs = set(zip(labels.get("tetrodes", ()), labels.get("regions", ()), strict=False))
+    if pairs and len(pairs) == len(set(labels["regions"])):
+        del labels["tetrodes"]
+    return labels
+
+
+def sleep_arguments(context: Context) -> dict[str, Any]:
+    """What our own tests need to tell sleep from movement."""
+    recording = context.recording
+    return {
+        "nrem": recording.sleep_stages.get("nrem"),
+        "ripples": ripple_peaks(context),
+        "position": recording.position or recording.linear_position,
+        "keep_movement": context.keep_movement,
+    }

@@ -1,4 +1,4 @@
-"""The assemblies of the task, and for each that is replayed its own CoA and ripple response."""
+"""The assemblies of the task, with each one's ripple response and, if it passes, its CoA."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,18 +11,11 @@ from cofire.measures.elephant_detection import elephant_groups
 from cofire.measures.replayed_assemblies.assemblies import replayed_assemblies
 from cofire.measures.replayed_assemblies.results import ReplayedAssemblies, ReplayedAssembly
 from cofire.measures.ripples.response import RippleResponse, ripple_response
-from cofire.pipeline.analyses._shared import ripple_peaks, stage_arguments
+from cofire.pipeline.analyses._shared import sleep_arguments, stage_arguments, unit_labels
 from cofire.results.display import counted
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
-
-# The keyword of the measure, and the columns of `unit_info` that may hold it.
-_LABELS = {
-    "tetrodes": ("tetrode", "electrode_group"),
-    "regions": ("region",),
-    "cell_types": ("cell_type",),
-}
 
 
 def _coactivation(
@@ -41,32 +34,21 @@ def _data(context: Context) -> tuple[Spikes, dict[str, Intervals]]:
     return context.epochs(compare=True)
 
 
-def _labels(context: Context, spikes: Spikes) -> dict[str, list[Any]]:
-    info, labels = context.recording.unit_info, {}
-    for keyword, columns in _LABELS.items():
-        if info is not None and (present := [name for name in columns if name in info]):
-            labels[keyword] = info[present[0]].reindex(spikes.unit_ids).tolist()
-    # Some files have one electrode group for each region, which says nothing of tetrodes.
-    pairs = set(zip(labels.get("tetrodes", ()), labels.get("regions", ()), strict=False))
-    if pairs and len(pairs) == len(set(labels["regions"])):
-        del labels["tetrodes"]
-    return labels
-
-
 def _run(context: Context) -> ReplayedAssemblies:
     spikes, epochs = _data(context)
-    peaks, stages = ripple_peaks(context), stage_arguments(context)
-    known = {"nrem": stages["nrem"], "ripples": peaks}
-    result = context.call(
-        replayed_assemblies, spikes, **epochs, **known, **_labels(context, spikes)
-    )
+    known, stages = sleep_arguments(context), stage_arguments(context)
+    given = {"groups": context.groups, **unit_labels(context, spikes)}
+    result = context.call(replayed_assemblies, spikes, **epochs, **known, **given)
+    around = {name: known[name] for name in ("nrem", "ripples")}
 
     def followed(assembly: ReplayedAssembly) -> ReplayedAssembly:
         group, sleeps = assembly.unit_ids, {name: epochs[name] for name in ("pre", "post")}
         steps: dict[str, tuple[Any, dict[str, Any]]] = {
             "coactivation": (_coactivation, {**epochs, **stages}),
-            "ripple_response": (_ripple_response, {**sleeps, **known}),
+            "ripple_response": (_ripple_response, {**sleeps, **around}),
         }
+        if not (assembly.replayed or assembly.name):
+            del steps["coactivation"]  # which costs as much as the whole search
         for name, (step, given) in steps.items():
             # What one assembly lacks is no warning about the verdict, so it stays with it.
             try:
@@ -78,7 +60,7 @@ def _run(context: Context) -> ReplayedAssemblies:
                 assembly = replace(assembly, warnings=(*assembly.warnings, skipped))
         return assembly
 
-    assemblies = tuple(followed(group) if group.replayed else group for group in result.assemblies)
+    assemblies = tuple(map(followed, result.assemblies))
     detected = context.step(elephant_groups, spikes.restrict(epochs["task"]))
     return replace(result, assemblies=assemblies, elephant_groups=detected)
 
@@ -87,7 +69,7 @@ def _finding(result: ReplayedAssemblies) -> str:
     if not result.assemblies:
         return result.summary()
     groups = counted(len(result.assemblies), "group")
-    return f"{groups} found in the task, {len(result.replayed) or 'none'} replayed in sleep"
+    return f"{groups} found in the task, {len(result.replayed) or 'none'} reactivated as such"
 
 
 ANALYSIS = Analysis(

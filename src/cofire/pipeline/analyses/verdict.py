@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cofire.analysis.context import Context
 from cofire.analysis.declaration import Analysis, Column
-from cofire.measures.verdict import TESTS, Verdict, verdict
+from cofire.measures.verdict import STATED, TESTS, Verdict, verdict
 from cofire.spikes.day import Task
 from cofire.spikes.timebase import clock_span
 
@@ -30,9 +30,11 @@ ANALYSIS = Analysis(
     "verdict",
     _run,
     verdict,
-    uses=("replayed_assemblies", *TESTS, "assemblies", "clustering"),
+    uses=(*STATED, *TESTS, "assemblies", "clustering"),
     section="cofire.report.sections.verdict:SECTION",
     columns={
+        "reactivated": Column("reactivated", "object"),
+        "cause": Column("cause", "object"),
         "verdict": Column("outcome", "object"),
         "verdict_p": "p_value",
         "cells": Column("group", "object"),

@@ -68,6 +68,8 @@ def _as_flags(request: Request) -> dict[str, Any]:
         "only": ",".join(analyses.only),
         "skip": ",".join(analyses.skip),
         "seed": analyses.seed and str(analyses.seed),
+        "groups": None,
+        "group": [f"{name}={ids}" for name, ids in analyses.groups.items()],
         "detect": None,
         "no_detect": not request.annotation.detect,
         **as_typed(request.selection.given),

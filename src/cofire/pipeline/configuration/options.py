@@ -66,6 +66,8 @@ class AnalysisOptions(TypedDict, total=False):
     only: str | Iterable[str] | None
     skip: str | Iterable[str] | None
     seed: int
+    keep_movement: bool
+    groups: Mapping[str, Any] | Sequence[str] | None
     keep_silence: bool
     config: PathLike | Mapping[str, Any] | None
 

@@ -14,7 +14,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "min_epoch_duration": 1.0,
         # Two seconds of rest and of sleep are too little for these, and 600 cells too many.
         "skip": [
+            "reactivation_strength",
             "replayed_assemblies",
+            "assembly_coding",
             "ising",
             "sleep_depth",
             "potentiation",

@@ -136,6 +136,8 @@ class Analyses:
     seed: int = 0
     keep_silence: bool = False
     config: Mapping[str, Any] = field(default_factory=dict)
+    keep_movement: bool = False
+    groups: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def parse(
@@ -145,12 +147,17 @@ class Analyses:
         seed: int = 0,
         keep_silence: bool = False,
         config: ConfigLike = None,
+        keep_movement: bool = False,
+        groups: Mapping[str, Any] | Iterable[str] | None = None,
     ) -> Self:
         asked, unwanted = tuple(asked_names(only)), tuple(checked_names(skip))
         generator(seed)  # refuses a bad seed
         if only is not None and not asked:
             tell(["only is an empty list, which is taken as no choice: every analysis runs."])
-        return cls(asked, unwanted, int(seed), bool(keep_silence), load_config(config))
+        changed, chosen = load_config(config), _groups(groups or {})
+        return cls(
+            asked, unwanted, int(seed), bool(keep_silence), changed, bool(keep_movement), chosen
+        )
 
 
 @dataclass(frozen=True)
@@ -211,6 +218,23 @@ class Request:
     def files(self) -> list[Path]:
         """The files that the options name."""
         return [Path(self.typed[key]) for key in file_options(self.typed)]
+
+
+def _groups(given: Mapping[str, Any] | Iterable[str]) -> dict[str, Any]:
+    """Ids by name, from a mapping or from texts such as ``left=5,14,20``."""
+    texts = [given] if isinstance(given, str) else given
+    pairs = (
+        given.items() if isinstance(given, Mapping) else (str(t).partition("=")[::2] for t in texts)
+    )
+    groups: dict[str, Any] = {}
+    for name, ids in ((str(name).strip(), ids) for name, ids in pairs):
+        if not name or name in groups or (isinstance(ids, str) and not ids):
+            raise InputError(f"--group {name}: give each group a name of its own, as left=5,14,20.")
+        ranges = id_ranges(ids, f"--group {name}")
+        if len(set(ranges)) < 2 and ranges[0][0] == ranges[0][1]:
+            raise InputError(f"--group {name}: a group needs at least two units.")
+        groups[name] = ",".join(f"{a}" if a == b else f"{a}-{b}" for a, b in ranges)
+    return groups
 
 
 def _check_files(given: Mapping[str, Any]) -> None:

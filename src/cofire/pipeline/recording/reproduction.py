@@ -27,13 +27,17 @@ def reproduction(path: PathLike, used: Recording, results: Results) -> Reproduct
     config = _config(settings["config"], reread.preset)
     # A run that does not state this is from a release that kept every silence.
     kept = settings.get("keep_silence", True) and bool(reread.without_silence().unrecorded)
-    flags: dict[str, str | bool] = {
+    flags: dict[str, Any] = {
         "name": _free_name(list_runs(path)),
         **selection,
         "only": ",".join(settings["only"]),
         "skip": ",".join(settings["skip"]),
         "config": config and "cofire.toml",
         "keep_silence": kept,
+        "keep_movement": settings.get("keep_movement", False),
+        "group": [
+            f"{k}={','.join(map(str, ids))}" for k, ids in settings.get("groups", {}).items()
+        ],
         "seed": str(settings["seed"]),
     }
     file = location(path) if is_url(path) else Path(path).name

@@ -1,0 +1,3 @@
+from cofire.analysis.section import Section
+
+SECTION = Section("x", "")
