@@ -271,7 +271,7 @@ def _about_cells(
             f"Cells {format_ids(group.unit_ids)} fire together {group.when}, and more in the sleep "
             f"after it than in the sleep before ({p_text(group.p_value)})."
         )
-        if finding := coded_for(coding, search, group):
+        if finding := coded_for(coding, search.assemblies.index(group)):
             yield f"This assembly {finding}"
     if (rest := len(replayed) - _MOST_IN_STATEMENT) > 0:
         yield f"So do the cells of {rest} more."

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from cofire.analysis.section import Panel
 from cofire.report.canvas import drawing, saved
 from cofire.report.catalog import panels_of
-from cofire.report.figure_one.groups import Group, as_analysed, candidates, shown_groups
+from cofire.report.figure_one.groups import Row, as_analysed, candidates, shown_rows
 from cofire.report.figure_one.tiles import group_panels
 from cofire.report.figure_one.whole import MOST_GROUPS, plotted_groups
 from cofire.report.layout import fit_margins
@@ -76,9 +76,9 @@ def plot(
 ) -> Figure:
     """Draw a result, a `Recording`, or the first plot of each analysis in `Results`.
 
-    Given `Results` and their `recording`, it draws the report's Figure 1: up to three assemblies,
-    or without any the best candidates. ``"assembly_2"`` is then one group's part of that figure,
-    and ``"assembly_2_events"`` one of its plots.
+    Given `Results` and their `recording`, it draws the report's Figure 1: the reactivation
+    strength, and up to three assemblies or else the best candidate. ``"assembly_2"`` is then one
+    group's part of that figure, and ``"assembly_2_events"`` one of its plots.
 
     Parameters
     ----------
@@ -136,7 +136,7 @@ def plot(
     return given[0].figure.figure
 
 
-def _whole_figures(result: object, recording: Recording | None) -> dict[str, list[Group]]:
+def _whole_figures(result: object, recording: Recording | None) -> dict[str, list[Row]]:
     """The groups in Figure 1, and each group as a figure of its own."""
     if recording is None:
         return {}
@@ -145,8 +145,8 @@ def _whole_figures(result: object, recording: Recording | None) -> dict[str, lis
             "recording takes a Recording, and goes with the Results of a whole run, as in "
             "cofire.plot(cofire.read_results(path), recording=cofire.read_nwb(path))."
         )
-    every, first = candidates(result), shown_groups(result)[:MOST_GROUPS]
-    return {FIGURE_ONE: first, **{group.key: [group] for group in every}} if every else {}
+    every, first = candidates(result), shown_rows(result, MOST_GROUPS)
+    return {FIGURE_ONE: first, **{group.key: [group] for group in every}} if first else {}
 
 
 def _why_no_figure_one(result: object, recording: Recording | None) -> str:

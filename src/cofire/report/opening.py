@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from cofire.analysis.section import Panel
 from cofire.measures.depth.results import DIFFERENCES
 from cofire.measures.verdict import quotations
-from cofire.report.figure_one.groups import Group, candidates, shown_groups
-from cofire.report.figure_one.whole import MOST_DRAWN, MOST_GROUPS, lettered_tiles, rendered_tile
+from cofire.report.figure_one.groups import Group, Row, candidates, shown_groups, shown_rows
+from cofire.report.figure_one.whole import MOST_DRAWN, MOST_GROUPS, lettered_rows, rendered_tile
 from cofire.report.html import NONE_DRAWN, Drawn, Picture, embedded
 from cofire.results.base import Results
 from cofire.runtime.progress import track
@@ -21,9 +21,9 @@ class Opening:
     remarks: list[str]
     further: list[str]
     candidates: list[Group]
-    plates: list[tuple[Group, list[Picture]]]
+    plates: list[tuple[Row, list[Picture]]]
     n_undrawn: int
-    n_open: int = MOST_GROUPS
+    n_open: int
 
     @property
     def legend(self) -> list[Panel]:
@@ -40,18 +40,18 @@ def opening(recording: Recording, results: Results, ready: Drawn = NONE_DRAWN) -
         depth = results["sleep_depth"].outcome if "sleep_depth" in results.analyses else ""
         if verdict.assemblies and depth in DIFFERENCES:
             remarks.append(f"The test allows for the depth of sleep: {DIFFERENCES[depth]}.")
-    groups = shown_groups(results)
-    drawn = groups[:MOST_DRAWN]
+    rows = shown_rows(results, MOST_DRAWN)
+    lettered = track(lettered_rows(recording, rows), "Figure 1", len(rows))
     plates = [
-        (group, _tiles(recording, group, row, ready))
-        for row, group in enumerate(track(drawn, "Figure 1", len(drawn)))
+        (row, _pictures(row, tiles, ready)) for row, tiles in zip(rows, lettered, strict=True)
     ]
-    undrawn = len(groups) - len(drawn)
-    return Opening(headline, remarks, further, candidates(results), plates, undrawn)
+    undrawn = max(len(shown_groups(results)) - MOST_DRAWN, 0)
+    n_open = len(shown_rows(results, MOST_GROUPS))
+    return Opening(headline, remarks, further, candidates(results), plates, undrawn, n_open)
 
 
-def _tiles(recording: Recording, group: Group, row: int, ready: Drawn) -> list[Picture]:
+def _pictures(row: Row, tiles: dict[str, Panel], ready: Drawn) -> list[Picture]:
     return [
-        embedded(panel, ready.get((group.key, panel.name)) or rendered_tile(letter, panel))
-        for letter, panel in lettered_tiles(recording, group, row).items()
+        embedded(panel, ready.get((row.key, panel.name)) or rendered_tile(letter, panel))
+        for letter, panel in tiles.items()
     ]

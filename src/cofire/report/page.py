@@ -16,7 +16,7 @@ from cofire.report.quality import quality_table
 from cofire.report.sections.annotations import check_panels
 from cofire.report.text import recording_rows
 from cofire.results.base import Result, Results
-from cofire.results.display import counted, number, shown
+from cofire.results.display import counted, number, p_number, shown
 from cofire.results.export import all_warnings, members, walk
 from cofire.results.fields import Kind
 from cofire.spikes.recording import Recording
@@ -82,6 +82,7 @@ def recording_page(
         repeat=repeat,
         day=day,
         number=number,
+        p_number=p_number,
         counted=counted,
         finding=finding,
         split=_open_and_folded,

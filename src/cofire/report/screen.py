@@ -42,7 +42,8 @@ def screen(results: Results, later: Mapping[str, Results], notes: Sequence[Notic
     verdict = day_text(results) or _verdict(results)
     if later or "verdict" not in results.analyses or not results["verdict"].chosen:
         about += f"\n  epochs: {facts['epochs']}"
-    lines = [(name, finding(name, result)) for name, result in results.items() if name != "verdict"]
+    said = {"verdict"} | ({"reactivation_strength"} if "verdict" in results.analyses else set())
+    lines = [(name, finding(name, result)) for name, result in results.items() if name not in said]
     title = f"Results of the run {results.day[0]['name']}" if later else "Results"
     findings = "\n".join(filter(None, [about, block(title, lines)]))
 

@@ -15,8 +15,8 @@ from cofire.analysis.section import Panel
 from cofire.nwb.files.objects import Image
 from cofire.report.canvas import drawing, many_figures, saved
 from cofire.report.catalog import panels_of
-from cofire.report.figure_one.groups import Group, as_analysed, shown_groups
-from cofire.report.figure_one.whole import MOST_DRAWN, TILE_DPI, lettered_tiles, tile_figure
+from cofire.report.figure_one.groups import Row, as_analysed, shown_rows
+from cofire.report.figure_one.whole import MOST_DRAWN, TILE_DPI, lettered_rows, tile_figure
 from cofire.report.figures import PANEL_DPI, panel_figure
 from cofire.results.base import Results
 from cofire.runtime.forked import forked_map
@@ -39,10 +39,8 @@ class Stills:
 
     def draw(self, recording: Recording, results: Results) -> None:
         """Add each row of Figure 1, the coupling matrices, and their legend."""
-        rows = [
-            (group, lettered_tiles(as_analysed(recording, results), group, row))
-            for row, group in enumerate(shown_groups(results)[:MOST_DRAWN])
-        ]
+        shown = shown_rows(results, MOST_DRAWN)
+        rows = list(zip(shown, lettered_rows(as_analysed(recording, results), shown), strict=True))
         fitted = panels_of(results["ising"]) if "ising" in results.analyses else []
         matrices = [panel for panel in fitted if panel.name.startswith("couplings")]
         jobs = [tile for _, tiles in rows for tile in tiles.items()]
@@ -68,7 +66,7 @@ class Stills:
             self.svgs[section, panel.name] = svg
         return pixels
 
-    def _add_group(self, group: Group, panels: Mapping[str, Panel], drawn: _Drawn) -> None:
+    def _add_group(self, group: Row, panels: Mapping[str, Panel], drawn: _Drawn) -> None:
         tiles, legend = [], []
         for letter, panel in panels.items():
             tiles.append(self._take(drawn, group.key, panel))

@@ -1,5 +1,6 @@
 """Short displays of results, for a prompt or a notebook."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -10,6 +11,7 @@ from cofire.results.export import all_warnings, members
 from cofire.results.fields import Kind
 
 LEAST_P = 0.001
+_P_VALUE = re.compile(r"(^|_)p_(value|fast|slow)")  # the names of fields that hold one
 
 
 def number(item: Any) -> str:
@@ -28,11 +30,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def p_text(p_value: float | None, name: str = "p") -> str:
+def p_number(p_value: float | None) -> str:
     """No test here is calibrated below 0.001, where its value depends on the number of blocks."""
     if p_value is not None and p_value < LEAST_P:
-        return f"{name} < {LEAST_P}"
-    return f"{name} = {number(p_value and float(f'{p_value:.2g}'))}"
+        return f"< {LEAST_P}"
+    return number(p_value and float(f"{p_value:.2g}"))
+
+
+def p_text(p_value: float | None, name: str = "p") -> str:
+    is_bound = p_value is not None and p_value < LEAST_P
+    return f"{name} {'' if is_bound else '= '}{p_number(p_value)}"
 
 
 def tested(summary: str, p_value: float | None) -> str:
@@ -42,6 +49,8 @@ def tested(summary: str, p_value: float | None) -> str:
 def shown(result: Any, name: str, content: Any, unit: str) -> str:
     """A result's value with its unit, or the words that its `_in_words` puts in their place."""
     words = result._in_words() if hasattr(result, "_in_words") else {}
+    if _P_VALUE.search(name) and isinstance(content, float):
+        return p_number(content)
     return words.get(name, f"{number(content)} {unit}".strip())
 
 

@@ -33,7 +33,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RATE = "events per minute"
-_FINDINGS = ("group", "unit_ids", "variable", "effect", "p_value", "p_value_alone", "window")
+_FINDINGS = (
+    "group",
+    "unit_ids",
+    "variable",
+    "effect",
+    "p_value",
+    "p_value_alone",
+    "window",
+    "edge",
+)
 _RESPONSES = (
     "group",
     "event",
@@ -86,9 +95,8 @@ class AssemblyCoding(Result, kind="assembly_coding"):
         return "\n".join(lines)
 
 
-def coded_for(coding: AssemblyCoding | None, search: ReplayedAssemblies, group: Result) -> str:
-    """The sentence on one of the search's groups, if it codes for anything."""
-    place = next(k for k, candidate in enumerate(search.assemblies) if candidate is group)
+def coded_for(coding: AssemblyCoding | None, place: int) -> str:
+    """The sentence on the search's group at this place, from 0, if it codes for anything."""
     row = None if coding is None else coding.groups.iloc[place]
     return str(row["finding"]) if row is not None and row["codes_for"] else ""
 
@@ -308,6 +316,7 @@ def _finding_table(groups: list[_Group], by_group: list[list[Finding]]) -> "pd.D
             ""
             if isinstance(finding.variable, Binned)
             else f"{WINDOWS[finding.window].words} a trial",
+            "" if isinstance(finding.variable, Binned) else WINDOWS[finding.window].opens,
             finding.explained_by,
             ", ".join(finding.confounded_with),
         )

@@ -42,8 +42,8 @@ class Finding:
     def p_value(self) -> float:
         return 1.0 if self.explained_by else self.corrected
 
-    def survives(self, rival: Variable, alpha: float) -> bool:
-        """Whether the variable still tells something once the rival is allowed for."""
+    def beyond(self, rival: Variable) -> Evidence:
+        """What the variable still tells once the rival is allowed for; `size` is a share."""
         variable, counts = self.variable, self.counts
         if isinstance(variable, Binned):
             left = variable.test(counts, rival.expectation(counts))
@@ -51,8 +51,8 @@ class Finding:
             left = variable.test_window(self.window, counts, rival.expectation(counts))
         else:  # here what is left shrinks with the overlap of the two, so only its test counts
             flat = np.ones(len(counts))
-            return variable.test_window(self.window, counts, flat, rival).p_value <= alpha
-        return left.p_value <= alpha and left.size >= thresholds.SURVIVING_SHARE * self.alone.size
+            return Evidence(1.0, variable.test_window(self.window, counts, flat, rival).p_value)
+        return Evidence(left.size / max(self.alone.size, 1e-12), left.p_value)
 
     def levels(self) -> FloatArray:
         """Events per minute in each bin, or at each level of a column."""
@@ -114,10 +114,14 @@ def settle(groups: Sequence[Sequence[Finding]], alpha: float) -> None:
 
 
 def _weigh(finding: Finding, rivals: list[Finding], alpha: float) -> None:
+    def standing(left: Evidence) -> int:
+        """0 if nothing is left, 1 if a little clearly is, and 2 if much is."""
+        return (left.p_value <= alpha) * (1 + (left.size >= thresholds.SURVIVING_SHARE))
+
     for rival in rivals:
-        if rival.explained_by or finding.survives(rival.variable, alpha):
+        if rival.explained_by or (mine := standing(finding.beyond(rival.variable))) == 2:
             continue
-        if rival.corrected <= alpha and rival.survives(finding.variable, alpha):
+        if rival.corrected <= alpha and standing(rival.beyond(finding.variable)) > mine:
             finding.explained_by, finding.confounded_with = rival.variable.name, []
             return
         finding.confounded_with.append(rival.variable.name)

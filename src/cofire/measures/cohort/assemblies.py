@@ -1,6 +1,7 @@
 """A cohort's assemblies, counted and pooled over recordings or animals."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,10 @@ import scipy  # its subpackages load when they are first used
 
 from cofire.measures.day import for_tasks
 from cofire.measures.replayed_assemblies.results import EFFECT_UNIT
-from cofire.results.display import counted, number
+from cofire.results.display import counted, number, p_text
 
 ALPHA = 0.05
+GAIN = "strength_gain"
 _MEANS = ["n_assemblies", "candidate_effect", "replayed_effect"]
 _POOLED_COLUMNS = ["measure", "per", "n", "estimate", "low", "high", "p"]
 
@@ -41,7 +43,10 @@ def samples(table: pd.DataFrame, per: str) -> pd.DataFrame:
 
 def pool(table: pd.DataFrame, per: str) -> pd.DataFrame:
     """Each recording or animal counts once. Their spread, not their own errors, gives intervals."""
-    counted_once, rows = samples(table, per), []
+    counted_once, rows = samples(table, per), list[tuple[Any, ...]]()
+    gains = table.groupby(list(dict.fromkeys([per, "recording"])))[GAIN].mean().dropna()
+    if len(gains := gains.groupby(level=per).mean()):
+        rows.append((GAIN, per, len(gains), gains.mean(), *_t_test(gains)))
     if n := len(counted_once):
         n_with = int(counted_once["has_assembly"].sum())
         interval = scipy.stats.binomtest(n_with, n).proportion_ci()
@@ -64,30 +69,35 @@ def _t_test(values: pd.Series) -> tuple[float, ...]:
 
 def statements(table: pd.DataFrame, pooled: pd.DataFrame) -> Iterator[str]:
     rows = pooled.set_index("measure")
+    if GAIN in rows.index:
+        yield f"Pooled gain in reactivation strength: {_pooled(rows.loc[GAIN], 'points')}."
+    if len(judged := table["reactivated"].dropna()):
+        yield f"Reactivated: {judged.sum()} of {counted(len(judged), 'task')} that could be judged."
     if len(counts := table["n_assemblies"].dropna()):
         yield (
-            f"Replayed assemblies: {counts.sum()}, in {(counts > 0).sum()} of "
+            f"Assemblies: {counts.sum()}, in {(counts > 0).sum()} of "
             f"{counted(len(counts), 'task')} that could be judged."
         )
     if "share_with_assembly" in rows.index and (row := rows.loc["share_with_assembly"])["n"] > 1:
         yield (
             f"{round(row['estimate'] * row['n'])} of {counted(row['n'], row['per'])} have one, "
             f"allowing for each one's number of tasks (95% interval {row['low']:.0%} to "
-            f"{row['high']:.0%}; against {ALPHA:.0%} by chance, p = {number(row['p'])})."
+            f"{row['high']:.0%}; against {ALPHA:.0%} by chance, {p_text(row['p'])})."
         )
     if "candidate_effect" in rows.index:
-        row = rows.loc["candidate_effect"]
-        interval = f"95% interval {number(row['low'])} to {number(row['high'])}"
-        sure = "no interval" if np.isnan(row["p"]) else f"{interval}, p = {number(row['p'])}"
-        yield (
-            f"Pooled effect of all groups of the task, replayed or not: {number(row['estimate'])} "
-            f"extra {EFFECT_UNIT} ({counted(row['n'], row['per'])}; {sure})."
-        )
+        effect = _pooled(rows.loc["candidate_effect"], f"extra {EFFECT_UNIT}")
+        yield f"Pooled effect of all groups of the task, named or not: {effect}."
     if "replayed_effect" in rows.index:
         yield (
-            f"The replayed ones alone average {number(rows.at['replayed_effect', 'estimate'])}, "
+            f"The named ones alone average {number(rows.at['replayed_effect', 'estimate'])}, "
             "which tends to be too high, since they were chosen for a large effect."
         )
+
+
+def _pooled(row: pd.Series, unit: str) -> str:
+    interval = f"95% interval {number(row['low'])} to {number(row['high'])}"
+    sure = "no interval" if np.isnan(row["p"]) else f"{interval}, {p_text(row['p'])}"
+    return f"{number(row['estimate'])} {unit} ({counted(row['n'], row['per'])}; {sure})"
 
 
 def about_animals(table: pd.DataFrame, per: str) -> Iterator[str]:

@@ -31,14 +31,14 @@ def front_door(
 ) -> list[Table | Series | Images]:
     """The objects for a run's first module, without the run's suffix. None is empty."""
     named, others = _groups(results)
-    objects: list[Table | Series | Images] = []
+    objects: list[Table | Series | Images] = [*_strength(results), *_coding(results)]
     if named:
-        meaning = "The groups of cells that are replayed after the task, the strongest first."
+        meaning = "The groups of cells that are reactivated after the task, the strongest first."
         objects.append(_overview("assemblies", "assembly", meaning, named, results))
         objects += [_members(named, recording, units), *_activation(named)]
         objects += _events(named, recording)
     if others:
-        meaning = "Groups that fire together in the task but do not count as replayed, and why."
+        meaning = "Groups that fire together in the task but do not count as reactivated, and why."
         objects.append(_overview("rejected_candidates", "candidate", meaning, others, results))
     if len(results.day) > 1:
         objects.append(_day(results.day))
@@ -60,8 +60,8 @@ def signpost(results: Results, name: str) -> str:
 
 def is_named(candidate: ReplayedAssembly, results: Results) -> bool:
     """Whether it counts as an assembly. The verdict, if there is one, may pass over it."""
-    if not candidate.replayed or "verdict" not in results.analyses:
-        return candidate.replayed
+    if not candidate.replayed or candidate.name or "verdict" not in results.analyses:
+        return candidate.replayed and not candidate.name
     named = results["verdict"].assemblies or ()
     return any(np.array_equal(group.unit_ids, candidate.unit_ids) for group in named)
 
@@ -80,6 +80,45 @@ def _table(name: str, meaning: str, columns: Mapping[str, tuple[str, Any]]) -> T
 
 def _listed(ids: Any) -> str:
     return ", ".join(map(str, ids))
+
+
+def _strength(results: Results) -> list[Table]:
+    if "reactivation_strength" not in results.analyses:
+        return []
+    strength = results["reactivation_strength"]
+    intervals = {**strength.strength_intervals, "gain": strength.gain_interval}
+    low, high = np.array(list(intervals.values())).T
+    tested = {"gain": strength.p_value, "awake": strength.awake_p_value}
+    columns = {
+        "measure": (
+            "The sleep before, after, the task's pauses, or after less before.",
+            [*intervals],
+        ),
+        "value": (
+            "Extra bursts of the task's closest pairs. Unit: %.",
+            [getattr(strength, n) for n in intervals],
+        ),
+        "low": ("The lower end of its 95% confidence interval.", low),
+        "high": ("The upper end of that interval.", high),
+        "p_value": ("Where it is tested against zero.", [tested.get(n, np.nan) for n in intervals]),
+    }
+    return [_table("strength", strength.summary(), columns)]
+
+
+def _coding(results: Results) -> list[Table]:
+    if "assembly_coding" not in results.analyses or results["assembly_coding"].findings.empty:
+        return []
+    groups = results["assembly_coding"].groups
+    columns = {
+        "group": ("Its number among the assemblies and rejected candidates.", groups["group"]),
+        "cells": ("The ids of its members.", [*map(_listed, groups["unit_ids"])]),
+        "codes_for": (
+            "A column of the trials, position, speed, or none.",
+            [v or "none" for v in groups["codes_for"]],
+        ),
+        "finding": ("In words.", [f"It {finding}" for finding in groups["finding"]]),
+    }
+    return [_table("coding", "What each group of cells codes for in the task.", columns)]
 
 
 def _overview(name: str, row: str, meaning: str, groups: Groups, results: Results) -> Table:
@@ -107,13 +146,22 @@ def _overview(name: str, row: str, meaning: str, groups: Groups, results: Result
         columns["p_value_day"] = about, [for_tasks(p, n_tasks) for p in p_values]
     if any(group.regions for group in every):
         columns["regions"] = "Where its members lie.", [_listed(group.regions) for group in every]
+    if any(group.state for group in every):
+        columns["state"] = "When it fires in the task.", [group.state or "" for group in every]
+    if any(group.name for group in every):
+        columns["given_name"] = "If the user chose it.", [group.name or "" for group in every]
+    if any(group.recovery is not None for group in every):
+        recovery = [np.nan if group.recovery is None else group.recovery for group in every]
+        columns["recovery"] = "How often the search finds it again on less data.", recovery
     columns["finding"] = "What was found, in words.", [_finding(group, results) for group in every]
     return _table(name, meaning, columns)
 
 
 def _finding(assembly: ReplayedAssembly, results: Results) -> str:
     if assembly.replayed and not is_named(assembly, results):
-        return "passes its test, but the verdict does not name it"
+        return "passes its test, but the verdict does not name it" + ", since it was given" * bool(
+            assembly.name
+        )
     judge = results.analyses.get("verdict") or results["replayed_assemblies"]
     n_tasks = len(results.day)
     if assembly.replayed and not passes_in_day(assembly.p_value, judge, n_tasks):

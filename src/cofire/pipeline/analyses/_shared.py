@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cofire.analysis.context import Context
+from cofire.results.display import p_text
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.container import Spikes, format_ids
@@ -63,7 +64,7 @@ def ripple_peaks(context: Context) -> FloatArray:
 
 
 def tested(p_value: float, passed: str, failed: str) -> str:
-    return f"{passed if p_value <= ALPHA else failed} (p = {p_value:.2g})"
+    return f"{passed if p_value <= ALPHA else failed} ({p_text(p_value)})"
 
 
 def cells(unit_ids: IntArray) -> str:

@@ -112,7 +112,7 @@ def export_figures(
     ...     {file.suffix for file in cofire.export_figures(path, f"{folder}/figures")}
     {'.svg'}
     """
-    from cofire.report.figure_one.groups import shown_groups
+    from cofire.report.figure_one.groups import shown_groups, shown_rows
     from cofire.report.figure_one.whole import MOST_GROUPS, rendered_groups
     from cofire.report.figures import FIGURE_ONE, rendered
     from cofire.report.page import panels_by_section
@@ -124,7 +124,7 @@ def export_figures(
     recording, results = read_analysed(path, name)
     checks = current_checks(path, recording.sleep_stages, recording.ripples)
     groups = shown_groups(results)
-    wholes = {FIGURE_ONE: groups[:MOST_GROUPS]} if groups else {}
+    wholes = {FIGURE_ONE: rows} if (rows := shown_rows(results, MOST_GROUPS)) else {}
     if len(groups) > 1:
         wholes |= {f"{FIGURE_ONE}_{group.key}": [group] for group in groups}
     makers = {stem: partial(rendered_groups, recording, shown) for stem, shown in wholes.items()}

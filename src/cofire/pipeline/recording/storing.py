@@ -12,7 +12,7 @@ from cofire.results.base import Results
 from cofire.runtime.notices import tell
 from cofire.spikes.recording import Recording
 
-_ILLUSTRATED = {"replayed_assemblies", "ising"}
+_ILLUSTRATED = {"reactivation_strength", "replayed_assemblies", "ising"}
 
 
 @dataclass

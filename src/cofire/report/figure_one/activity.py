@@ -151,6 +151,8 @@ def draw_day(recording: Recording, group: Group, axes: Axes) -> None:
 
     scored = recording.sleep_stages
     stages = {name: scored[key] for key, name in _STAGES.items() if scored.get(key)}
+    if running := recording.movement.get("running"):
+        stages["runs"] = running
     row = top * 0.14
     for epoch in group.analysed:
         bars = [(minutes(a), minutes(b), -0.45 * row, -0.15 * row) for a, b in parts[epoch]]

@@ -9,7 +9,7 @@ from cofire.measures.ripples.curves import RippleCurves
 from cofire.report.figure_one.groups import Group
 from cofire.report.style import CHANCE, EPOCH_COLORS, INK
 from cofire.report.ticks import fix_ticks
-from cofire.results.display import number
+from cofire.results.display import p_text
 
 _SHORT_NAMES = {"pre": "before", "task": "task", "post": "after"}
 _PER_MINUTE = "Per pair and minute"
@@ -40,7 +40,7 @@ def draw_effect(group: Group, axes: Axes) -> None:
     axes.plot(across, others, ".", ms=4, mew=0, color=CHANCE, alpha=0.7, label="other groups")
     axes.plot([0, 0], assembly.effect_interval, color=group.color, lw=1.8, label="95% interval")
     axes.plot(0, assembly.effect, "o", ms=6, color=group.color, label="effect")
-    _key(axes, {f"p = {number(assembly.p_value)}": INK})
+    _key(axes, {p_text(assembly.p_value): INK})
     rest = "other\ngroups" if len(others) else "no other\ngroups"
     fix_ticks(axes.xaxis, [0, 1], ["these\ncells", rest])
     axes.set(xlim=(-0.6, 1.6), ylabel=_PER_MINUTE)

@@ -1,12 +1,15 @@
 """Which groups of cells Figure 1 shows, and what it says of them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from cofire.measures.coding.coding import AssemblyCoding, coded_for
 from cofire.measures.replayed_assemblies.results import Reason, ReplayedAssembly
+from cofire.measures.strength.results import ReactivationStrength
 from cofire.nwb.store.front_door import is_named
-from cofire.report.style import HIGHLIGHT
+from cofire.report.style import HIGHLIGHT, INK
 from cofire.results.base import Results
 from cofire.results.display import number
 from cofire.runtime.arrays import IntArray
@@ -16,7 +19,7 @@ from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import Recording, leaving_out
 
 EPOCH_NAMES = {"pre": "sleep before", "task": "task", "post": "sleep after"}
-_MOST_CANDIDATES = 2
+_MOST_CANDIDATES = 1
 _CANDIDATE_COLOR = "#555555"
 
 
@@ -31,6 +34,7 @@ class Group:
     place: int
     named: bool
     analysed: dict[str, Intervals]
+    coding: AssemblyCoding | None = None
 
     @property
     def label(self) -> str:
@@ -72,14 +76,41 @@ class Group:
     @property
     def outcome(self) -> str:
         if self.named:
-            return "Replayed after the task"
+            return "Reactivated after the task"
+        if self.assembly.replayed and self.assembly.name:
+            return "Reactivated, unless it was picked by looking at these sleeps"
         if self.assembly.replayed:
             return "It passes its test, but the verdict does not name it"
         return f"Not accepted: {self.assembly.explanation}"
 
     @property
     def description(self) -> str:
-        return f"Cells {self.cells} fire {self.timing} in the task. {self.outcome}."
+        given = f"Your group {self.assembly.name}. " if self.assembly.name else ""
+        codes = f" It {self.codes_for}" if self.codes_for else ""
+        fires = f"Cells {self.cells} fire {self.timing} {self.assembly.when}."
+        return f"{given}{fires} {self.outcome}.{codes}"
+
+    @property
+    def codes_for(self) -> str:
+        return coded_for(self.coding, self.place - 1)
+
+
+@dataclass(frozen=True)
+class Population:
+    """The first row of Figure 1, which is about all cells."""
+
+    strength: ReactivationStrength
+    label = "All cells"
+    key = "strength"
+    color = INK
+    named = False
+
+    @property
+    def description(self) -> str:
+        return self.strength.summary()
+
+
+Row = Group | Population
 
 
 def as_analysed(recording: Recording, results: Results) -> Recording:
@@ -101,14 +132,24 @@ def candidates(results: Results) -> list[Group]:
     if "replayed_assemblies" not in results.analyses:
         return []
     result = results["replayed_assemblies"]
+    coding: Any = results.analyses.get("assembly_coding")
     return [
-        Group(assembly, place, is_named(assembly, results), dict(result.intervals))
+        Group(assembly, place, is_named(assembly, results), dict(result.intervals), coding)
         for place, assembly in enumerate(result.assemblies, 1)
     ]
 
 
 def shown_groups(results: Results) -> list[Group]:
-    """The assemblies, or without any the best candidates, of which mere pairs come last."""
-    every = candidates(results)
+    """The user's groups, and the assemblies or else the best candidates, with mere pairs last."""
+    given = [group for group in candidates(results) if group.assembly.name]
+    every = [group for group in candidates(results) if not group.assembly.name]
     best = sorted(every, key=lambda group: group.assembly.reason == Reason.PAIR)[:_MOST_CANDIDATES]
-    return [group for group in every if group.named] or best
+    named = [group for group in every if group.named]
+    return [*named, *given] or best
+
+
+def shown_rows(results: Results, most: int) -> list[Row]:
+    """The population's strength, if it was measured, and then up to `most` groups."""
+    measured = "reactivation_strength" in results.analyses
+    first = [Population(results["reactivation_strength"])] if measured else []
+    return [*first, *shown_groups(results)[:most]]

@@ -1,10 +1,12 @@
 """The panels of one group, which the page lets flow and `whole` joins into one figure."""
 
+from dataclasses import replace
 from functools import partial
 
 from cofire.analysis.section import Panel
 from cofire.report.figure_one import activity, evidence
 from cofire.report.figure_one.groups import Group
+from cofire.report.sections.assembly_coding import coding_panels
 from cofire.spikes.recording import Recording
 
 # Two wide tiles make the first row, and four narrow ones the second.
@@ -47,6 +49,8 @@ def group_panels(recording: Recording, group: Group) -> list[Panel]:
             partial(evidence.draw_correlograms, group),
         ),
     ]
+    if group.coding and group.codes_for:
+        panels.append(replace(coding_panels(group.coding, group.place)[0], name="coding"))
     if curves := evidence.ripple_curves(group):
         events = next(iter(curves.values())).event_kind.replace("_", " ")
         reading = (

@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import cycle
 from string import ascii_lowercase
 
 from matplotlib.figure import Figure
@@ -10,9 +12,10 @@ from matplotlib.transforms import Bbox
 
 from cofire.analysis.section import Panel
 from cofire.report.canvas import drawing, saved
-from cofire.report.figure_one.groups import Group
+from cofire.report.figure_one.groups import Population, Row
 from cofire.report.figure_one.tiles import TILES_PER_GROUP, group_panels
 from cofire.report.layout import fit_tile
+from cofire.report.sections.reactivation_strength import strength_panels
 from cofire.spikes.recording import Recording
 
 MOST_GROUPS = 3
@@ -31,22 +34,28 @@ _STYLE = {
 }
 
 
-def rendered_groups(recording: Recording, groups: Sequence[Group], format: str, dpi: int) -> bytes:
+def rendered_groups(recording: Recording, groups: Sequence[Row], format: str, dpi: int) -> bytes:
     with drawing(_STYLE):
         return saved(_joined(recording, groups, Figure), format, dpi)
 
 
-def plotted_groups(recording: Recording, groups: Sequence[Group]) -> Figure:
+def plotted_groups(recording: Recording, groups: Sequence[Row]) -> Figure:
     from matplotlib import pyplot
 
     with drawing(_STYLE):
         return _joined(recording, groups, pyplot.figure)
 
 
-def lettered_tiles(recording: Recording, group: Group, row: int) -> dict[str, Panel]:
-    """The letters run on through the groups of one figure."""
-    letters = ascii_lowercase[TILES_PER_GROUP * (row % MOST_GROUPS) :][:TILES_PER_GROUP]
-    return dict(zip(letters, group_panels(recording, group), strict=False))
+def lettered_rows(recording: Recording, rows: Sequence[Row]) -> list[dict[str, Panel]]:
+    """Each row's tiles. The letters run on through one figure, and then begin again."""
+    letters, lettered = cycle(ascii_lowercase), []
+    for row in rows:
+        if isinstance(row, Population):
+            tiles = [replace(panel, wide=True) for panel in strength_panels(row.strength)[:2]]
+        else:
+            tiles = group_panels(recording, row)[:TILES_PER_GROUP]
+        lettered.append({next(letters): tile for tile in tiles})
+    return lettered
 
 
 def rendered_tile(letter: str, panel: Panel, dpi: int = TILE_DPI) -> bytes:
@@ -63,10 +72,12 @@ def tile_figure(letter: str, panel: Panel) -> Iterator[Figure]:
         yield figure
 
 
-def _joined(recording: Recording, groups: Sequence[Group], new: Callable[..., Figure]) -> Figure:
+def _joined(recording: Recording, groups: Sequence[Row], new: Callable[..., Figure]) -> Figure:
     headings = [textwrap.wrap(group.description, _HEADING_LETTERS) for group in groups]
-    top = height = sum(
-        _HEADING_SPACE + _LINE * len(lines) + _WIDE[1] + _NARROW[1] for lines in headings
+    lettered = lettered_rows(recording, groups)
+    below = [_NARROW[1] * (not isinstance(group, Population)) for group in groups]
+    top = height = sum(below) + sum(
+        _HEADING_SPACE + _LINE * len(text) + _WIDE[1] for text in headings
     )
     figure = new(figsize=(_WIDTH / 72, height / 72))
     for index, (group, lines) in enumerate(zip(groups, headings, strict=True)):
@@ -76,13 +87,13 @@ def _joined(recording: Recording, groups: Sequence[Group], new: Callable[..., Fi
             figure.text(84 / _WIDTH, y - row * _LINE / height, line, size=9, parse_math=False)
         top -= _HEADING_SPACE + _LINE * len(lines)
         left = 0.0
-        for letter, panel in lettered_tiles(recording, group, index).items():
+        for letter, panel in lettered[index].items():
             across, up = _WIDE if panel.wide else _NARROW
             if left + across > _WIDTH:
                 left, top = 0, top - _WIDE[1]
             _draw_tile(figure, letter, panel, Bbox.from_bounds(left, top - up, across, up))
             left += across
-        top -= _NARROW[1]
+        top -= below[index] or _WIDE[1]
     return figure
 
 
@@ -90,7 +101,7 @@ def _draw_tile(figure: Figure, letter: str, panel: Panel, box: Bbox) -> None:
     width, height = 72 * figure.get_size_inches()
     y = (box.y1 - 13) / height
     figure.text((box.x0 + 3) / width, y, letter, size=10, weight="bold")
-    figure.text((box.x0 + 18) / width, y, panel.title, size=9)
+    figure.text((box.x0 + 18) / width, y, panel.title, size=9, parse_math=False)
     axes = figure.add_axes((0, 0, 1, 1))
     panel.draw(axes)
     fit_tile(axes, box, above=32 if panel.wide else 22)

@@ -27,13 +27,15 @@ def _methods(result: ReplayedAssemblies) -> str:
         "sleep, a group's coincidences were set against those that its cells' correlations with "
         "the other units predicted. The later excess had to be positive, and to exceed the earlier "
         "one scaled by the largest rise in firing rates, ripple rate or population synchrony. "
-        "Errors came from a jackknife over blocks of time, and p-values were corrected for all "
+        "Errors came from a jackknife over blocks of time and allowed for slow fluctuation. A "
+        "group had to be found again in half of the searches without a tenth of the units and of the "
+        "task. The p-values were corrected for all "
         f"{result.n_tests} tests by a weighted Bonferroni rule."
     )
 
 
 SECTION = Section(
-    title="Replayed assemblies",
+    title="Reactivated groups",
     introduction="Groups of cells that fire together in the task, each tested in the sleeps.",
     caveats=(
         "Members are chosen in the task. The test in sleep concerns the group, not each member.",
@@ -50,7 +52,7 @@ def _panels(result: ReplayedAssemblies) -> list[Panel]:
         return []
     reading = (
         "Each group's gain from the sleep before the task to the sleep after it, with its 95% "
-        "interval. Coloured ones are replayed; the others fail the corrected test or a check."
+        "interval. Coloured ones are reactivated; the others fail the corrected test or a check."
     )
     shown = [Panel("effects", "Every group's gain", reading, partial(_draw_effects, result))]
     reading = "A mark for each member of a group. A cell may be in several."

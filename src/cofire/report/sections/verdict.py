@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.verdict import Verdict
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, label_units
-from cofire.results.display import number
+from cofire.results.display import p_text
 
 
 def _methods(result: Verdict) -> str:
@@ -18,14 +18,17 @@ def _methods(result: Verdict) -> str:
             "An assembly was reported only if the test of Pot, and at least one of the tests of "
             f"coactivation and of reactivation, passed at {alpha:g}."
         )
-    return f"Assemblies were reported up to a corrected p of {alpha:g}."
+    return (
+        "The task counted as reactivated if the strength or a group rose, at a two-sided and "
+        f"corrected p of {alpha:g}."
+    )
 
 
 SECTION = Section(
     title="Verdict",
-    introduction="Whether a task-related assembly grows stronger in sleep.",
+    introduction="Whether the task is reactivated in sleep, and in which cells.",
     caveats=(
-        "The verdict compares two sleeps of one animal. It shows that a group of the task fires "
+        "The verdict compares two sleeps of one animal. It shows that cells of the task fire "
         "together more afterwards, not that the task caused it.",
         "The p-value concerns the assembly, not each of its cells.",
     ),
@@ -54,9 +57,7 @@ def _verdict_panels(result: Verdict) -> list[Panel]:
 def _draw_tests(result: Verdict, axes: Axes) -> None:
     alpha, p_values = result.parameters["alpha"], result.test_p_values
     colors = [HIGHLIGHT if p <= alpha else CHANCE for p in p_values]
-    labels = [
-        f"{name}\np = {number(p)}" for name, p in zip(result.test_names, p_values, strict=True)
-    ]
+    labels = [f"{name}\n{p_text(p)}" for name, p in zip(result.test_names, p_values, strict=True)]
     axes.barh(labels, 1 - p_values, left=p_values, height=0.5, color=colors)
     axes.axvline(alpha, color=INK, ls="--", lw=1)
     axes.set(xscale="log", xlim=(1, min(*p_values, alpha, 1e-3) / 2), ylim=(2.6, -0.6), xlabel="p")
