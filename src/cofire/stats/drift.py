@@ -81,6 +81,11 @@ class SlowEstimate:
     def t(self) -> float:
         return self.value / self.error if self.error > 0 else 0.0
 
+    @property
+    def steady(self) -> "SlowEstimate":
+        """By the first model alone, which has no slow part."""
+        return SlowEstimate(self.value, self.errors[:1], self.freedom[:1], np.ones(1))
+
     def margin(self, tail: float = 0.025) -> float:
         from scipy.optimize import brentq
 

@@ -91,7 +91,7 @@ class Finding:
             return f"at a place, near {place} ({peak}, against {mean} overall; {tested})"
         pace = "while the animal is still" if best == 0 else "as the animal moves"
         pace = "as the animal runs fast" if best >= len(rates) - 2 > 0 else pace
-        other = "when still" if least == 0 else "at another speed"
+        other = "when still" if least == 0 else "in running" if best == 0 else "at another speed"
         return f"{pace} ({peak}, against {number(rates.flat[least])} {other}; {tested})"
 
 

@@ -55,8 +55,10 @@ class Terms:
         timeline, block, weights = self._blocks
         return timeline, np.bincount(block, self.values[:, column]) / weights
 
-    def estimate(self) -> SlowEstimate:
-        return slow_estimate(self.values[:, 0].sum(), self.series(0))
+    def estimate(self, slow: bool = True) -> SlowEstimate:
+        """Without `slow` fluctuation, the error is that of this very stretch of time."""
+        estimate = slow_estimate(self.values[:, 0].sum(), self.series(0))
+        return estimate if slow else estimate.steady
 
 
 def gain(pre: Terms, post: Terms, column: int = 0, factor: float = 1.0) -> SlowEstimate:

@@ -233,7 +233,7 @@ def _doubt(terms: list[Terms], without_drift: list[Terms] | None, ripples: float
 def _course(post: Terms) -> dict[str, Any]:
     n_parts = int(np.clip(len(post.times) // _BURSTS_PER_PART, 1, _MOST_PARTS))
     cuts = np.linspace(0, len(post.times), n_parts + 1).round().astype(np.int64)
-    parts = [post.part(slice(*bounds)).estimate() for bounds in pairwise(cuts)]
+    parts = [post.part(slice(*bounds)).estimate(slow=False) for bounds in pairwise(cuts)]
     return {
         "course_start": post.times[cuts[:-1]],
         "course_stop": post.times[cuts[1:] - 1],

@@ -26,9 +26,11 @@ def _finding(result: AssemblyCoding) -> str:
     if result.findings.empty:
         return "the task has no trials or position for a group to code for"
     counts = result.groups["codes_for"].value_counts().drop("", errors="ignore")
-    listed = ", ".join(f"{variable} ({count})" for variable, count in counts.items())
     groups = counted(len(result.groups), "group")
-    return f"{counts.sum() or 'none'} of {groups} clearly code for {listed or 'anything'}"
+    if counts.empty:
+        return f"none of {groups} clearly codes for anything"
+    listed = ", ".join(f"{variable} ({count})" for variable, count in counts.items())
+    return f"what the {groups} code for: {listed}"
 
 
 ANALYSIS = Analysis(

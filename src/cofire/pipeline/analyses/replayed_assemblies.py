@@ -69,7 +69,7 @@ def _finding(result: ReplayedAssemblies) -> str:
     if not result.assemblies:
         return result.summary()
     groups = counted(len(result.assemblies), "group")
-    return f"{groups} found in the task, {len(result.replayed) or 'none'} reactivated as such"
+    return f"{groups} found in the task, {len(result.replayed) or 'none'} reactivated in sleep"
 
 
 ANALYSIS = Analysis(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cofire.measures.coding.coding import AssemblyCoding, coded_for
 from cofire.measures.replayed_assemblies.results import Reason, ReplayedAssembly
-from cofire.measures.strength.results import ReactivationStrength
+from cofire.measures.strength.results import DOUBTS, ReactivationStrength, gain_text
 from cofire.nwb.store.front_door import is_named
 from cofire.report.style import HIGHLIGHT, INK
 from cofire.results.base import Results
@@ -107,7 +107,12 @@ class Population:
 
     @property
     def description(self) -> str:
-        return self.strength.summary()
+        strength = self.strength
+        doubt = f" It is in doubt, since {DOUBTS[strength.doubt]}." if strength.doubt else ""
+        gain = gain_text(strength.gain, strength.gain_interval, strength.p_value)
+        return (
+            f"The strength goes from {strength.pre:z.0f}% to {strength.post:z.0f}%: {gain}.{doubt}"
+        )
 
 
 Row = Group | Population

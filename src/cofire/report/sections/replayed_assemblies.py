@@ -28,8 +28,8 @@ def _methods(result: ReplayedAssemblies) -> str:
         "the other units predicted. The later excess had to be positive, and to exceed the earlier "
         "one scaled by the largest rise in firing rates, ripple rate or population synchrony. "
         "Errors came from a jackknife over blocks of time and allowed for slow fluctuation. A "
-        "group had to be found again in half of the searches without a tenth of the units and of the "
-        "task. The p-values were corrected for all "
+        "group had to be found again in half of the searches without a tenth of the units and of "
+        "the task. The p-values were corrected for all "
         f"{result.n_tests} tests by a weighted Bonferroni rule."
     )
 
