@@ -9,6 +9,7 @@ from _common import SHARED, show
 import cofire
 import cofire_converters
 
+READINGS = {"default": {}, "active-3": {"active_radius": 3}, "literal": {"radius": 3}}
 R050_EPOCHS = {
     "pre": (4371.442104, 5872.369604),
     "task": (5879.163104, 8056.698604),
@@ -16,8 +17,8 @@ R050_EPOCHS = {
 }
 
 
-def network_figures(seed: int, plasticity: bool, radius: int, quick: bool) -> dict[str, float]:
-    network = cofire.simulate_stdp(seed=seed, plasticity=plasticity, radius=radius)
+def network_figures(seed: int, plasticity: bool, reading: str, quick: bool) -> dict[str, float]:
+    network = cofire.simulate_stdp(seed=seed, plasticity=plasticity, **READINGS[reading])
     options = {"test": {"enabled": False}} | ({"n_surrogates": 20} if quick else {})
     config = {"causal_entropy": options, "clustering": options}
     results = cofire.analyze(network.recording, config=config)
@@ -46,12 +47,12 @@ def network_figures(seed: int, plasticity: bool, radius: int, quick: bool) -> di
     return figures
 
 
-def network(radius: int, quick: bool) -> None:
+def network(reading: str, n_seeds: int, quick: bool) -> None:
     import pandas as pd
 
-    seeds = range(1 if quick else 4)
+    seeds = range(1 if quick else n_seeds)
     on, off = (
-        pd.DataFrame([network_figures(seed, plasticity, radius, quick) for seed in seeds])
+        pd.DataFrame([network_figures(seed, plasticity, reading, quick) for seed in seeds])
         for plasticity in (True, False)
     )
     print(pd.concat({"on": on.agg(["mean", "std"]), "off": off.agg(["mean", "std"])}).T.round(2))
@@ -64,7 +65,7 @@ def network(radius: int, quick: bool) -> None:
     for prefix, label in (("", "the share"), ("equal ", "the share with equal history")):
         rise, control = (own[f"{prefix}late %"] - own[f"{prefix}early %"] for own in (on, off))
         checks[f"{label} rises more than without plasticity"] = rise > np.maximum(control, 0)
-    for label, passed in checks.items():
+    for label, passed in checks.items() if reading == "default" else ():
         show(f"Seeds in which {label}", passed.sum(), at_least=len(seeds))
 
 
@@ -83,8 +84,11 @@ def hippocampus() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one seed, and no real recording")
-    parser.add_argument("--radius", type=int, default=8, help="as for simulate_stdp")
+    parser.add_argument("--reading", choices=READINGS, help="only the network, wired in this way")
+    parser.add_argument("--seeds", type=int, default=4, help="the number of networks")
     given = parser.parse_args()
-    network(given.radius, given.quick)
-    if not given.quick:
+    for reading in [given.reading] if given.reading else READINGS:
+        print(f"Reading: {reading}")
+        network(reading, given.seeds, given.quick)
+    if not given.quick and not given.reading:
         hippocampus()

@@ -4,6 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import cofire
+from cofire.simulate.stdp import _checked_radius
 from cofire.simulate.stdp_dynamics import N_CELLS, State, Synapses, advance, wire
 
 pytestmark = pytest.mark.xdist_group("stdp")
@@ -112,3 +113,16 @@ def test_the_preset_shows_a_rise_that_needs_plasticity(network):
     asymmetry = cofire.weight_asymmetry(on["causal_entropy"], network.weights_at(11.5), time=11.5)
     assert asymmetry.agreement > 0.5
     assert cofire.plot(asymmetry, ax=Figure().add_subplot()).axes[0].has_data()
+
+
+def test_an_active_radius_of_3_gives_6_near_active_inputs_and_18_silent_ones():
+    synapses = wire(_checked_radius(None, 3), np.random.default_rng(0), active_radius=3)
+    recurrent = (synapses.sources < 500) & (synapses.targets < 500)
+    apart = np.abs((synapses.sources - synapses.targets + 250) % 500 - 250)
+    for silent, count, near in ((False, 6, apart <= 3), (True, 18, (apart > 3) & (apart <= 12))):
+        chosen = recurrent & (synapses.modifiable == silent)
+        assert set(np.bincount(synapses.targets[chosen])) == {count}
+        assert set(synapses.weights[chosen]) == {0 if silent else 2}
+        assert near[chosen].mean() == pytest.approx(0.85, abs=0.02)
+    with pytest.raises(cofire.InputError, match="Give at most 2"):
+        cofire.simulate_stdp(radius=3, active_radius=3)

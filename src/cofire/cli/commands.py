@@ -283,12 +283,17 @@ def assembly(
 def stdp(
     output: OutputFile,
     plasticity: Annotated[bool, Option(help="Let the synapses change.")] = True,
+    active_radius: Annotated[
+        int | None,
+        Option(metavar="N", help="Active inputs come from N cells on each side; the paper has 3."),
+    ] = None,
     seed: Seed = 0,
     overwrite: Overwrite = False,
 ) -> None:
     """A spiking network that learns a stimulus and replays it in sleep."""
     from cofire.pipeline.recording.stdp_file import write_stdp
 
-    terminal.print_written(
-        [write_stdp(output, seed=seed, plasticity=plasticity, overwrite=overwrite)]
+    written = write_stdp(
+        output, seed=seed, plasticity=plasticity, active_radius=active_radius, overwrite=overwrite
     )
+    terminal.print_written([written])

@@ -10,6 +10,7 @@ from cofire.runtime.checks import require_between, require_whole
 from cofire.runtime.errors import InputError
 from cofire.runtime.seeds import generator
 from cofire.simulate.stdp_dynamics import (
+    FIXED_SHARE,
     N_CELLS,
     N_EXCITATORY,
     STEPS_PER_SECOND,
@@ -31,6 +32,7 @@ _WINDOWS = {"early": (3, 4), "late": (10, 11)}
 _AWAKE_CURRENT, _SLEEP_CURRENT, _INHIBITORY_CURRENT, _STIMULUS = 0.65, 1.05, 1.2, 0.9
 _SPONTANEOUS_RATE = 1.0  # Hz
 _SNAPSHOTS_PER_SECOND = 10
+_RADIUS, _MOST_RADIUS = 8, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +105,13 @@ class SimulatedNetwork:
         return TimeCourse(self.weights.times, mean, self.weights.sampling_period)
 
 
-def simulate_stdp(*, plasticity: bool = True, radius: int = 8, seed: int = 0) -> SimulatedNetwork:
+def simulate_stdp(
+    *,
+    plasticity: bool = True,
+    radius: int | None = None,
+    active_radius: int | None = None,
+    seed: int = 0,
+) -> SimulatedNetwork:
     """Simulate the 12 s protocol of Feldt et al. (2010) in 600 leaky integrate-and-fire cells.
 
     Cells 201-300 are stimulated at 2-6 s and 9-12 s, and all excitatory cells get more current in
@@ -114,9 +122,14 @@ def simulate_stdp(*, plasticity: bool = True, radius: int = 8, seed: int = 0) ->
     ----------
     plasticity : bool, default True
         Whether synapses learn. Without, the same seed gives the same wiring and the same noise.
-    radius : int, default 8
-        An excitatory cell has inputs from this many neighbours on each side, before rewiring. The
-        paper states 3, with which the network does not do what the paper shows.
+    radius : int, optional
+        An excitatory cell has inputs from this many neighbours on each side, before rewiring. By
+        default 8, or four times `active_radius`. The paper states 3, with which the network does
+        not do what the paper shows.
+    active_radius : int, optional
+        The inputs from this many neighbours on each side are the active, fixed ones, and the rest
+        start silent. 3 gives 6 active and 18 silent inputs, which keeps every number that the paper
+        states. By default a random quarter is active.
     seed : int, default 0
         Seeds the wiring, the leaks, the starting voltages and the spontaneous spikes.
 
@@ -134,9 +147,9 @@ def simulate_stdp(*, plasticity: bool = True, radius: int = 8, seed: int = 0) ->
     """
     import pandas as pd
 
-    require_whole(radius, "radius")
-    require_between(radius, "radius", 0, 101)
-    synapses = wire(radius, generator(seed, "wiring"))
+    radius = _checked_radius(radius, active_radius)
+    synapses = wire(radius, generator(seed, "wiring"), active_radius)
+    reach = f"radius {radius}" + (f", active radius {active_radius}" if active_radius else "")
     recurrent = (synapses.sources < N_EXCITATORY) & (synapses.targets < N_EXCITATORY)
     rng = generator(seed, "cells")
     leak = rng.uniform(1, 1.3, N_CELLS)
@@ -165,7 +178,7 @@ def simulate_stdp(*, plasticity: bool = True, radius: int = 8, seed: int = 0) ->
         spikes=Spikes.from_trains(trains, ids, (0, _DURATION)),
         name="stdp",
         description=(
-            f"A simulated STDP network (seed {seed}, radius {radius}, plasticity "
+            f"A simulated STDP network (seed {seed}, {reach}, plasticity "
             f"{'on' if plasticity else 'off'}). Cells 201-300 are stimulated in the task; pre is "
             "rest, and post is the sleep between the two stimulations."
         ),
@@ -184,3 +197,19 @@ def simulate_stdp(*, plasticity: bool = True, radius: int = 8, seed: int = 0) ->
         synapses.modifiable[recurrent],
         TimeCourse(times, np.array(weights, dtype=np.float32), 1 / _SNAPSHOTS_PER_SECOND),
     )
+
+
+def _checked_radius(radius: int | None, active_radius: int | None) -> int:
+    if radius is not None:
+        require_whole(radius, "radius")
+        require_between(radius, "radius", 0, _MOST_RADIUS + 1)
+    if active_radius is None:
+        return radius or _RADIUS
+    require_whole(active_radius, "active_radius")
+    if active_radius > (most := radius - 1 if radius else int(FIXED_SHARE * _MOST_RADIUS)):
+        raise InputError(
+            f"active_radius is {active_radius}, which leaves no room for the silent synapses. "
+            f"Give at most {most}.",
+            option="active_radius",
+        )
+    return radius or round(active_radius / FIXED_SHARE)

@@ -17,7 +17,7 @@ _MEMBRANE_TIME, _SLOW_TIME, _FAST_TIME = 0.03, 0.0015, 0.00015
 _REFRACTORY_STEPS = round(0.01 * STEPS_PER_SECOND)
 _LEARN_WITHIN, _FORGET_BEYOND = round(0.02 * STEPS_PER_SECOND), round(0.2 * STEPS_PER_SECOND)
 _LEARNED, _FORGOTTEN = FULL_WEIGHT / 20, FULL_WEIGHT / 70
-_REWIRED_SHARE, _FIXED_SHARE = 0.15, 0.25
+_REWIRED_SHARE, FIXED_SHARE = 0.15, 0.25
 # Added to both exponentials, where it cancels, so that neither decays into slow subnormal numbers.
 _FLOOR = 1e-30
 
@@ -40,8 +40,11 @@ class State(NamedTuple):
     last_spike: IntArray
 
 
-def wire(radius: int, rng: np.random.Generator) -> Synapses:
-    """A small-world ring of excitatory cells, with local excitation of random inhibition."""
+def wire(radius: int, rng: np.random.Generator, active_radius: int | None = None) -> Synapses:
+    """A small-world ring of excitatory cells, with local excitation of random inhibition.
+
+    The fixed synapses are those within `active_radius` before rewiring, or else a random quarter.
+    """
     excitatory, inhibitory = np.arange(N_EXCITATORY), np.arange(N_EXCITATORY, N_CELLS)
     offsets = np.append(np.arange(-radius, 0), np.arange(1, radius + 1))
     rows: list[tuple[Any, ...]] = []
@@ -50,7 +53,10 @@ def wire(radius: int, rng: np.random.Generator) -> Synapses:
         rewired = rng.random(len(inputs)) < _REWIRED_SHARE
         distant = np.setdiff1d(excitatory, np.append(inputs, cell))
         inputs[rewired] = rng.choice(distant, rewired.sum(), replace=False)
-        fixed = rng.permutation(len(inputs)) < int(_FIXED_SHARE * len(inputs) + rng.random())
+        if active_radius is None:
+            fixed = rng.permutation(len(inputs)) < int(FIXED_SHARE * len(inputs) + rng.random())
+        else:
+            fixed = np.abs(offsets) <= active_radius
         rows += [(j, cell, FULL_WEIGHT * on, not on) for j, on in zip(inputs, fixed, strict=True)]
         rows += [(j, cell, -2.0, False) for j in rng.choice(inhibitory, 10, replace=False)]
     for cell, neighbours in zip(

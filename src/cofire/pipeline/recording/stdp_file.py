@@ -23,7 +23,12 @@ _COLUMNS = {
 
 
 def write_stdp(
-    path: PathLike, *, seed: int = 0, plasticity: bool = True, overwrite: bool = False
+    path: PathLike,
+    *,
+    seed: int = 0,
+    plasticity: bool = True,
+    active_radius: int | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Run `simulate_stdp` and write its spikes, epochs, windows and weights to an NWB file.
 
@@ -37,6 +42,8 @@ def write_stdp(
         Seeds the simulation.
     plasticity : bool, default True
         Whether synapses learn.
+    active_radius : int, optional
+        As for `simulate_stdp`: 3 gives 6 active inputs from the nearest cells, and 18 silent ones.
     overwrite : bool, default False
         Whether to replace a file that exists.
 
@@ -52,7 +59,7 @@ def write_stdp(
     ...     cofire.read_nwb(cofire.write_stdp(f"{folder}/stdp.nwb")).preset
     'stdp'
     """
-    network = simulate_stdp(seed=seed, plasticity=plasticity)
+    network = simulate_stdp(seed=seed, plasticity=plasticity, active_radius=active_radius)
     nwbfile = recording_to_nwb(network.recording)
     _add_synapses(nwbfile, network)
     return write_nwb(nwbfile, path, overwrite=overwrite)
