@@ -7,8 +7,8 @@ import quantities as pq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cofire import InputError, Spikes
-from cofire.spikes.binning import bin_spikes
+from cofire import InputError, Intervals, Spikes
+from cofire.spikes.binning import BinGrid, bin_spikes
 
 TICKS = 10_000  # per second
 
@@ -67,3 +67,12 @@ def test_frequencies_count_bins_and_not_spikes():
 def test_a_bad_bin_size_is_refused(bin_size):
     with pytest.raises(InputError, match="bin_size"):
         bin_spikes(Spikes.from_trains([[0.0, 1.0]]), bin_size)
+
+
+@given(st.lists(st.integers(-10, 130), max_size=20), st.sampled_from([0.1, 0.25, 1.0, 50.0]))
+def test_bins_before_a_time_are_counted_as_in_the_list_of_middles(twentieths, size):
+    grid, times = (
+        BinGrid.over(Intervals([(0, 2.3), (3, 3.05), (4, 6)]), size),
+        np.divide(twentieths, 20),
+    )
+    np.testing.assert_array_equal(grid.bins_before(times), np.searchsorted(grid.centers(), times))

@@ -99,3 +99,10 @@ def test_the_shift_keeps_the_intervals_round_the_circle():
 def test_refuses(method, options, message):
     with pytest.raises(InputError, match=message):
         surrogates([poisson(5)], method, **options)
+
+
+def test_one_draw_at_several_widths_is_that_of_each_widths_source():
+    spikes = Spikes.from_trains(list(np.random.default_rng(0).uniform(0, 10, (3, 50))))
+    sources = [SurrogateSource(spikes, "gaussian_jitter", width) for width in (0.01, 2.0)]
+    for source, drawn in zip(sources, sources[0].draw_at_widths(3, (0.01, 2.0)), strict=True):
+        np.testing.assert_array_equal(drawn.times, source.draw(3).times)

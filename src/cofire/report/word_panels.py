@@ -13,6 +13,7 @@ from cofire.measures.dictionary.results import (
     Dictionary,
     DictionaryControl,
     WordLocations,
+    WordProbabilities,
 )
 from cofire.measures.dictionary.y_maze import YMaze
 from cofire.report.style import (
@@ -21,6 +22,7 @@ from cofire.report.style import (
     EPOCH_COLORS,
     HIGHLIGHT,
     INK,
+    draw_identity,
     label_units,
     legend_above,
     log_ticks,
@@ -50,6 +52,38 @@ def control_methods(result: Dictionary) -> str:
     if result.locations:
         text += " Each word of the task was located at its median position on the linearised maze."
     return text
+
+
+@panels.register
+def _probability_panels(result: WordProbabilities) -> list[Panel]:
+    return [
+        Panel(
+            f"{first}_{second}",
+            f"Each {1000 * result.bin_size:g} ms word in {first} and in {second}",
+            "A word on the diagonal is as probable in both. Words that one epoch lacks stand at 0, "
+            "and a larger dot stands for more words.",
+            partial(_probabilities, result, first, second),
+        )
+        for first, second in (SLEEPS, ("task", "pre"), ("task", "post"))
+    ]
+
+
+def _probabilities(result: WordProbabilities, first: str, second: str, axes: Axes) -> None:
+    both = np.array([getattr(result, first), getattr(result, second)])
+    heard = both.any(axis=0)
+    points, rows = np.unique(both[:, heard], axis=1, return_inverse=True)
+    areas = 5 + 3 * np.log(np.bincount(rows.ravel(), result.n_words[heard]))
+    least = 10 ** np.floor(np.log10(points[points > 0].min()))
+    # A logarithmic axis has no zero, so the absent words get a tick of their own below the rest.
+    zero, ticks = least / 10, np.geomspace(1, least, 1 - round(np.log10(least)))[::2]
+    x, y = np.maximum(points, zero)
+    axes.scatter(x, y, areas, INK, alpha=0.45, lw=0, rasterized=True)
+    axes.set(xscale="log", yscale="log", xlim=(zero / 2, 2), ylim=(zero / 2, 2))
+    for axis in (axes.xaxis, axes.yaxis):
+        log_ticks(axis)
+        axis.set_ticks([*ticks, zero], [*map(axis.get_major_formatter(), ticks), "0"])
+    draw_identity(axes)
+    axes.set(xlabel=f"Probability in {first}", ylabel=f"Probability in {second}")
 
 
 @panels.register

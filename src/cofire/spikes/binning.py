@@ -55,13 +55,22 @@ class BinGrid:
 
     def locate(self, times: FloatArray) -> IntArray:
         """The bin of each time, or -1. Quickest on runs of sorted times."""
-        return _locate(
-            np.require(times, np.float64, ("C", "W")),  # one type, so one compiled kernel
-            self.intervals.starts,
-            self.first_bins,
-            self.bin_size,
-            self.intervals._tolerance,
+        times = np.require(times, np.float64, ("C", "W"))  # one type, so one compiled kernel
+        bins, starts = (
+            np.empty(len(times), dtype=np.int64),
+            np.append(self.intervals.starts, np.inf),
         )
+        _locate(times, starts, self.first_bins, self.bin_size, self.intervals._tolerance, bins)
+        return bins
+
+    def bins_before(self, times: FloatArray) -> IntArray:
+        """How many bins have their middle before each time, without listing the bins."""
+        low, high = np.zeros(len(times), np.int64), np.full(len(times), self.n_bins)
+        for _ in range(self.n_bins.bit_length()):
+            middle = np.minimum((low + high) // 2, self.n_bins - 1)
+            before = self.centers(middle) < times
+            low, high = np.where(before, middle + 1, low), np.where(before, high, middle)
+        return low
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,40 +134,50 @@ def bin_spikes(spikes: Spikes, bin_size: Time) -> Binned:
                 f"The input is binned at {spikes.resolution:g} s, which does not divide the "
                 f"{grid.bin_size:g} s asked for. Pass a multiple as bin_size, or the spike trains."
             )
-    return Binned(grid, spikes.unit_ids, *_tally(grid.locate(spikes.times), spikes.offsets))
+    bins, offsets = grid.locate(spikes.times), np.zeros(len(spikes) + 1, dtype=np.int64)
+    counts = np.empty_like(bins)
+    _tally(bins, spikes.offsets, offsets, counts)
+    return Binned(grid, spikes.unit_ids, offsets, bins[: offsets[-1]], counts[: offsets[-1]])
 
 
 @kernel
 def _locate(
-    times: FloatArray, starts: FloatArray, first_bins: IntArray, size: float, tolerance: float
-) -> IntArray:
-    bins = np.empty(len(times), dtype=np.int64)
+    times: FloatArray,
+    starts: FloatArray,
+    first_bins: IntArray,
+    size: float,
+    tolerance: float,
+    bins: IntArray,
+) -> None:
+    """Fill `bins`. The intervals' `starts` end with infinity."""
     start, following, first, length = np.inf, np.inf, 0, 0
     for index in range(len(times)):
         time = times[index] + tolerance
         if not start <= time < following:
-            interval = np.searchsorted(starts, time, "right") - 1
+            interval, later = -1, len(starts) - 1
+            while later - interval > 1:  # np.searchsorted would take a second to compile
+                middle = (interval + later) // 2
+                if starts[middle] <= time:
+                    interval = middle
+                else:
+                    later = middle
             if interval < 0:
                 bins[index] = -1
                 continue
-            start, first = starts[interval], first_bins[interval]
-            following = starts[interval + 1] if interval + 1 < len(starts) else np.inf
+            start, following, first = starts[interval], starts[later], first_bins[interval]
             length = first_bins[interval + 1] - first
         within = (time - start) / size
         bins[index] = first + int(within) if within < length else -1
-    return bins
 
 
 @kernel
-def _tally(located: IntArray, spike_offsets: IntArray) -> tuple[IntArray, IntArray, IntArray]:
-    offsets = np.zeros(len(spike_offsets), dtype=np.int64)
-    bins = np.empty(len(located), dtype=np.int64)
-    counts = np.empty(len(located), dtype=np.int64)
+def _tally(bins: IntArray, spike_offsets: IntArray, offsets: IntArray, counts: IntArray) -> None:
+    """Turn each spike's bin into each unit's distinct bins, in place, and count their spikes."""
     filled = 0
     for unit in range(len(spike_offsets) - 1):
         previous = -1
         for spike in range(spike_offsets[unit], spike_offsets[unit + 1]):
-            current = located[spike]
+            current = bins[spike]
             if current < 0:
                 continue
             if current == previous:
@@ -168,4 +187,3 @@ def _tally(located: IntArray, spike_offsets: IntArray) -> tuple[IntArray, IntArr
                 counts[filled] = 1
                 filled += 1
         offsets[unit + 1] = filled
-    return offsets, bins[:filled], counts[:filled]

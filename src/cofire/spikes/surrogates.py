@@ -1,6 +1,6 @@
 """The one surrogate engine. No spike leaves its interval, and every unit keeps its count."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -60,9 +60,18 @@ class SurrogateSource:
         times = self._draw_times(generator(self._seed, self._method, index))
         return replace(self.spikes, times=times)
 
+    def draw_at_widths(self, index: int, widths: Iterable[float]) -> Iterator[Spikes]:
+        """Gaussian jitter number `index` as a source of each width draws it, from one draw."""
+        moves = generator(self._seed, "gaussian_jitter", index).standard_normal(
+            len(self.spikes.times)
+        )
+        return (replace(self.spikes, times=self._jitter(moves * width)) for width in widths)
+
     def _shuffle_intervals(self, rng: np.random.Generator) -> FloatArray:
         times = self.spikes.times
-        return _shuffled(times, self._runs, self._starts, self._lasts, rng.random(len(times)))
+        uniform, result = rng.random(len(times)), np.empty(len(times))
+        _shuffle(times, self._runs, self._starts, self._lasts, uniform, result)
+        return result
 
     def _jitter_uniformly(self, rng: np.random.Generator) -> FloatArray:
         return self._jitter((rng.random(len(self.spikes.times)) - 0.5) * self._width)
@@ -76,20 +85,22 @@ class SurrogateSource:
         return self._sort_units(moves)
 
     def _shift(self, rng: np.random.Generator) -> FloatArray:
-        fractions = rng.random(len(self._starts))
-        return _rotated(self.spikes.times, self._runs, self._starts, self._lasts, fractions)
+        fractions, result = rng.random(len(self._starts)), np.empty(len(self.spikes.times))
+        _rotate(self.spikes.times, self._runs, self._starts, self._lasts, fractions, result)
+        return result
 
     def _permute_bins(self, rng: np.random.Generator) -> FloatArray:
         grid = BinGrid.over(self.spikes.support, self._width)
         bins = grid.locate(self.spikes.times)
         firsts, ends = (grid.first_bins[self._run_intervals + side] for side in (0, 1))
-        order = np.arange(grid.n_bins)
-        moves = _bin_moves(bins, self._runs, firsts, ends, order, rng.random(len(bins)))
+        order, moves = np.arange(grid.n_bins), np.zeros_like(bins)
+        _move_bins(bins, self._runs, firsts, ends, order, rng.random(len(bins)), moves)
         return self._sort_units(self.spikes.times + moves * self._width)
 
     def _sort_units(self, times: FloatArray) -> FloatArray:
-        offsets = self.spikes.offsets
-        for unit in np.flatnonzero(_sort_near_moves(times, offsets)):
+        offsets, given_up = self.spikes.offsets, np.zeros(len(self.spikes), dtype=bool)
+        _sort_near_moves(times, offsets, given_up)
+        for unit in np.flatnonzero(given_up):
             times[offsets[unit] : offsets[unit + 1]].sort()
         return times
 
@@ -149,9 +160,8 @@ def surrogates(
 
 
 @kernel
-def _sort_near_moves(times: FloatArray, offsets: IntArray) -> BoolArray:
-    """Sort by insertion, and tell the units whose spikes have moved too far for that."""
-    given_up = np.zeros(len(offsets) - 1, np.bool_)
+def _sort_near_moves(times: FloatArray, offsets: IntArray, given_up: BoolArray) -> None:
+    """Sort by insertion, and mark the units whose spikes have moved too far for that."""
     for unit in range(len(given_up)):
         train, n_moves = times[offsets[unit] : offsets[unit + 1]], 0
         for spike in range(1, len(train)):
@@ -163,14 +173,17 @@ def _sort_near_moves(times: FloatArray, offsets: IntArray) -> BoolArray:
             if 4 * n_moves > spike + 64:
                 given_up[unit] = True
                 break
-    return given_up
 
 
 @kernel
-def _shuffled(
-    times: FloatArray, runs: IntArray, starts: FloatArray, lasts: FloatArray, uniform: FloatArray
-) -> FloatArray:
-    result = np.empty(len(times))
+def _shuffle(
+    times: FloatArray,
+    runs: IntArray,
+    starts: FloatArray,
+    lasts: FloatArray,
+    uniform: FloatArray,
+    result: FloatArray,
+) -> None:
     for run in range(len(runs) - 1):
         first, end = runs[run], runs[run + 1]
         for spike in range(first + 1, end):  # inside-out Fisher-Yates on the intervals
@@ -181,19 +194,18 @@ def _shuffled(
         result[first] = starts[run] + uniform[first] * slack
         for spike in range(first + 1, end):
             result[spike] = min(result[spike] + result[spike - 1], lasts[run])
-    return result
 
 
 @kernel
-def _bin_moves(
+def _move_bins(
     bins: IntArray,
     runs: IntArray,
     firsts: IntArray,
     ends: IntArray,
     order: IntArray,
     uniform: FloatArray,
-) -> IntArray:
-    moves = np.zeros(len(bins), dtype=np.int64)
+    moves: IntArray,
+) -> None:
     for run in range(len(runs) - 1):
         # Fisher-Yates, for the occupied bins alone. It is uniform whatever order a run leaves.
         taken, previous = firsts[run], -1
@@ -205,7 +217,6 @@ def _bin_moves(
                 order[taken], order[other] = order[other], order[taken]
                 taken, previous = taken + 1, bins[spike]
             moves[spike] = order[taken - 1] - previous
-    return moves
 
 
 @kernel
@@ -219,10 +230,14 @@ def _reflect(times: FloatArray, runs: IntArray, starts: FloatArray, lasts: Float
 
 
 @kernel
-def _rotated(
-    times: FloatArray, runs: IntArray, starts: FloatArray, lasts: FloatArray, fractions: FloatArray
-) -> FloatArray:
-    result = np.empty(len(times))
+def _rotate(
+    times: FloatArray,
+    runs: IntArray,
+    starts: FloatArray,
+    lasts: FloatArray,
+    fractions: FloatArray,
+    result: FloatArray,
+) -> None:
     for run in range(len(runs) - 1):
         first, end = runs[run], runs[run + 1]
         length = lasts[run] - starts[run]
@@ -235,4 +250,3 @@ def _rotated(
         floor = result[first + end - wrap - 1] if wrap < end else starts[run]
         for spike in range(first, wrap):
             result[spike + end - wrap] = max(times[spike] + shift, floor)
-    return result

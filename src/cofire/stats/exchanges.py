@@ -82,7 +82,7 @@ class SleepBlocks:
 
     def first_bins(self, grid: BinGrid) -> IntArray:
         """The first bin of each piece, and then the number of bins."""
-        later = np.searchsorted(grid.centers(), self.pieces.starts[1:])
+        later = grid.bins_before(self.pieces.starts[1:])
         return np.concatenate([[0], later, [grid.n_bins]])
 
     def of_bins(self, grid: BinGrid) -> IntArray:

@@ -132,3 +132,11 @@ def test_matches_the_authors(pfc6_recording, shared):
             assert ours[group][key][:6] == pytest.approx(expected[:6], abs=tolerance), (group, key)
             # The authors keep a partial bin between trials, which shows in the widest bins.
             assert ours[group][key][6:] == pytest.approx(expected[6:], abs=0.011), (group, key)
+
+
+def test_the_words_probabilities_give_the_distances():
+    result = dictionary(poisson(np.linspace(1, 20, 12)), **EPOCHS, bin_sizes=(0.005, 0.05))
+    words = result.probabilities
+    assert words.n_words @ (words.task > 0) == result.n_words.task[0] > np.sum(words.task > 0)
+    squares = words.n_words @ (np.sqrt(words.pre) - np.sqrt(words.post)) ** 2
+    assert np.sqrt(squares / 2) == pytest.approx(result.pre_post[0])

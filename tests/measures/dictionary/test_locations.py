@@ -3,13 +3,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import beta
 
+from cofire.measures.dictionary.bin_places import BinPlaces
 from cofire.measures.dictionary.convergence import dictionary
 from cofire.measures.dictionary.locations import jeffreys_interval, word_locations
 from cofire.measures.dictionary.y_maze import linearize_y_maze
 from cofire.pipeline.analyze import analyze
 from cofire.runtime.errors import InputError, InsufficientDataError
+from cofire.spikes.binning import BinGrid
+from cofire.spikes.intervals import Intervals
 from cofire.spikes.timecourse import TimeCourse
 
 EPOCHS = {"pre": (0, 100), "task": (100, 200), "post": (200, 300)}
@@ -125,6 +130,24 @@ def test_the_pipeline_prefers_the_files_linear_position(pfc6_recording):
     fitted = analyze(recording, only="dictionary")["dictionary"]
     course = fitted.maze.position
     reverse = replace(recording, linear_position=TimeCourse(course.times, 1 - course.values))
-    given = analyze(reverse, only="dictionary")["dictionary"]
-    assert given.maze is None
-    assert given.locations.median == pytest.approx(1 - fitted.locations.median)
+    stated = analyze(reverse, only="dictionary")["dictionary"]
+    assert stated.maze is None
+    assert stated.locations.median == pytest.approx(1 - fitted.locations.median)
+
+
+@given(st.sets(st.integers(0, 39)), st.integers(0, 2**16))
+def test_quartiles_of_silence_come_from_the_bins_that_are_left(active, seed):
+    rng = np.random.default_rng(seed)
+    times = np.append(np.arange(2.0, 20), np.arange(25.0, 38))
+    track = TimeCourse(times, rng.integers(3, size=len(times)) / 2)  # with many ties
+    bins = rng.permutation(np.array(list(active), dtype=np.int64))
+    word_of, middles = np.zeros(40, np.int64), np.arange(40) + 0.5
+    word_of[bins] = rng.integers(1, 4, len(bins))
+    places = BinPlaces(track, BinGrid.over(Intervals((0, 40)), 1.0), max_gap=2)
+    labels, counts, quartiles = places.word_quartiles(bins, word_of[bins])
+    tracked = np.isin(middles - 0.5, times) & np.isin(middles + 0.5, times)
+    assert labels.tolist() == np.unique(word_of[tracked]).tolist()
+    for label, count, ours in zip(labels, counts, quartiles.T, strict=True):
+        plain = np.interp(middles[tracked & (word_of == label)], times, track.values)
+        assert count == len(plain)
+        assert ours == pytest.approx(np.quantile(plain, [0.25, 0.5, 0.75]))

@@ -63,3 +63,15 @@ def test_matches_the_authors(pfc6_recording, shared):
     theirs["population_coupling"]["task"][17] = None  # unit 18 never fires in a trial
     for epoch, expected in theirs["population_coupling"].items():
         assert ours["population_coupling"][epoch] == pytest.approx(expected, abs=0.003)
+
+
+def test_sparse_spikes_and_the_example_agree_with_dense_gaussians():
+    trains = [np.array([1.0, 1.1, 20.0]), np.array([1.05, 3.0, 20.02, 33.0]), np.array([27.0])]
+    clock = np.arange(0.01, 40, 0.02)[:, None]
+    rates = np.array([np.exp(-50 * (clock - train) ** 2).sum(axis=1) for train in trains])
+    rates /= 0.1 * np.sqrt(2 * np.pi)
+    others, result = rates.sum(axis=0) - rates, population_coupling(trains, task=(0, 40))
+    assert result.task == pytest.approx(np.corrcoef(rates, others).diagonal(3), abs=1e-5)
+    assert result.example_unit == 0
+    expected = np.column_stack([rates[0], others[0]])[:250]
+    assert result.example_rates["task"].values == pytest.approx(expected, abs=1e-4)

@@ -13,12 +13,10 @@ def test_counts_equal_those_of_labelled_words(size):
     spikes = Spikes.from_trains([rng.uniform(0, 100, n) for n in rng.integers(400, size=70)])
     epochs = [spikes.restrict(time) for time in ([(0, 20.5), (21, 40)], (40, 50), (50, 99))]
     binned = [bin_spikes(epoch, size) for epoch in epochs]
-    task_words = np.zeros(binned[1].n_bins, np.int64)
-    counted, labelled = count_words(epochs, size, task_words), label_words(binned)
-    np.testing.assert_array_equal(np.flatnonzero(task_words), labelled.bins[1])
-    np.testing.assert_array_equal(
-        counted.counts[:, task_words[labelled.bins[1]]], labelled.counts[:, labelled.labels[1]]
-    )
+    counted, labelled = count_words(epochs, size, list_task=True), label_words(binned)
+    bins, words = counted.in_task[:, np.argsort(counted.in_task[0])]
+    np.testing.assert_array_equal(bins, labelled.bins[1])
+    np.testing.assert_array_equal(counted.counts[:, words], labelled.counts[:, labelled.labels[1]])
     found, expected = (np.vstack([own.sizes, own.counts]).T.tolist() for own in (counted, labelled))
     assert found[0] == expected[0]
     assert sorted(found) == sorted(expected)
@@ -41,3 +39,14 @@ def test_the_distance_equals_hellinger():
     assert distance_on(first, second, keep) == pytest.approx(hellinger(first[keep], second[keep]))
     assert distance_on(first, 3 * first, keep) == 0
     assert np.isnan(distance_on(first, 0 * second, keep))
+
+
+def test_counts_survive_the_growth_of_the_hash_table():
+    rng = np.random.default_rng(0)
+    spikes = Spikes.from_trains(list(rng.uniform(0, 900, (30, 9000))))
+    epochs = [spikes.restrict((start, start + 300)) for start in (0, 300, 600)]
+    counted = count_words(epochs, 0.012, list_task=True)
+    labelled = label_words([bin_spikes(epoch, 0.012) for epoch in epochs])
+    assert len(counted.sizes) > 2**15
+    assert sorted(counted.counts.T.tolist()) == sorted(labelled.counts.T.tolist())
+    assert sorted(counted.in_task[0]) == labelled.bins[1].tolist()

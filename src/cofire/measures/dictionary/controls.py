@@ -1,6 +1,6 @@
 """What dictionaries would be without any correlation, or without precise spike times."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,6 @@ from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.checks import require_whole
 from cofire.runtime.parallel import parallel_map
-from cofire.runtime.progress import track
 from cofire.runtime.seeds import child_seed, generator
 from cofire.spikes.adapters import SpikesLike
 from cofire.spikes.container import Spikes
@@ -79,11 +78,12 @@ def shuffled_dictionary(
     require_result(result, "dictionary")
     require_whole(n_surrogates, "n_surrogates", 2)
     sources = surrogate_sources(epochs_of(spiketrains, result), "isi_shuffle", None, seed)
-    draws = parallel_map(
-        lambda draw: _measure_draw(sources, draw, result.bin_sizes, seed),
-        range(n_surrogates),
-        "Shuffled dictionaries",
-    )
+
+    def measure_sizes(draw: int) -> Statistics:
+        shuffled = [source.draw(draw) for source in sources.values()]
+        return stacked([_measure(shuffled, size, draw, seed) for size in result.bin_sizes])
+
+    draws = parallel_map(measure_sizes, range(n_surrogates), "Shuffled dictionaries")
     observed = {
         choice: {name: getattr(getattr(result, choice), name) for name in DISTANCES}
         for choice in CHOICES
@@ -151,15 +151,15 @@ def jittered_dictionary(
     epochs = epochs_of(spiketrains, result)
     data = describe_words(epochs, size, result.parameters["n_resamples"], result.seed or 0)
 
-    def measure_width(width: float) -> dict[str, FloatArray]:
-        sources = surrogate_sources(epochs, "gaussian_jitter", width, seed)
-        draws = parallel_map(
-            lambda draw: _measure_draw(sources, draw, np.array([size]), seed), range(n_surrogates)
-        )
-        return stacked(draws)
+    sources = surrogate_sources(epochs, "gaussian_jitter", widths[0], seed)
 
-    tables = [measure_width(width) for width in track(widths, "Jittered dictionaries", len(widths))]
-    table = {name: np.concatenate([part[name] for part in tables], axis=1) for name in tables[0]}
+    def measure_widths(draw: int) -> Statistics:
+        copies = (source.draw_at_widths(draw, widths) for source in sources.values())
+        return stacked(
+            [_measure(jittered, size, draw, seed) for jittered in zip(*copies, strict=True)]
+        )
+
+    table = stacked(parallel_map(measure_widths, range(n_surrogates), "Jittered dictionaries"))
     observed = {choice: by_statistic(np.tile(data[choice], (len(widths), 1))) for choice in CHOICES}
     return _control(result, observed, table, np.full(len(widths), size), widths)
 
@@ -174,15 +174,9 @@ def surrogate_sources(
     }
 
 
-def _measure_draw(
-    sources: Mapping[str, SurrogateSource], draw: int, sizes: FloatArray, seed: int
-) -> Statistics:
-    epochs = {name: source.draw(draw) for name, source in sources.items()}
-    rows = []
-    for size in sizes:
-        rng = generator(seed, "resampled surrogate sleeps", draw, round(size * 1e6))
-        rows.append(word_statistics(count_words(epochs.values(), size), rng, n_resamples=1))
-    return stacked(rows)
+def _measure(epochs: Iterable[Spikes], size: float, draw: int, seed: int) -> Statistics:
+    rng = generator(seed, "resampled surrogate sleeps", draw, round(size * 1e6))
+    return word_statistics(count_words(epochs, size), rng, n_resamples=1)
 
 
 def _control(

@@ -6,7 +6,10 @@ import numpy as np
 
 from cofire.measures.dictionary.results import (
     Dictionary,
+    WordProbabilities,
+    headline_row,
 )
+from cofire.measures.dictionary.word_counts import count_words
 from cofire.measures.dictionary.word_statistics import (
     CHOICES,
     WordDistances,
@@ -124,7 +127,17 @@ def dictionary(
         n_words=by_epoch(table["n_words"].astype(np.int64)),
         shared_words=by_epoch(table["shared_words"]),
         shared_time=by_epoch(table["shared_time"]),
+        probabilities=_probabilities(epochs, float(sizes[headline_row(sizes)])),
     )
+
+
+def _probabilities(epochs: Mapping[str, Spikes], size: float) -> WordProbabilities:
+    counts = count_words(epochs.values(), size).counts
+    counts = counts[:, np.lexsort(counts)]
+    firsts = np.flatnonzero(np.diff(counts, prepend=-1).any(axis=0))
+    pre, task, post = counts[:, firsts] / counts.sum(axis=1, keepdims=True)
+    n_words = np.diff(firsts, append=counts.shape[1])
+    return WordProbabilities(bin_size=size, pre=pre, task=task, post=post, n_words=n_words)
 
 
 def _steadiest_units(epochs: Mapping[str, Spikes], count: int) -> IntArray:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cofire.measures.dictionary.bin_places import BinPlaces
 from cofire.measures.dictionary.controls import surrogate_sources
 from cofire.measures.dictionary.results import SEGMENTS, TERCILES, Dictionary, WordLocations
 from cofire.measures.dictionary.word_counts import count_words
@@ -44,9 +45,9 @@ def word_locations(
     position: Any,
     *,
     bin_sizes: Time | Times = (0.003, 0.01, 0.05),
-    pre_choice: Sequence[float] = (0.3, 0.42),
-    choice_point: Sequence[float] = (0.42, 0.58),
-    arm_end: Sequence[float] = (0.85, 1.0),
+    pre_choice: Sequence[float] = (0.3, 0.4),
+    choice_point: Sequence[float] = (0.4, 0.6),
+    arm_end: Sequence[float] = (0.8, 1.0),
     closeness_threshold: float = 0.5,
     confidence: float = 0.99,
     max_gap: Time = 0.5,
@@ -72,11 +73,12 @@ def word_locations(
         in the task is scaled to it.
     bin_sizes : float, sequence of float or Quantity, default (0.003, 0.01, 0.05)
         The widths of a word's bin, in seconds.
-    pre_choice : pair of float, default (0.3, 0.42)
-        Where the segment before the choice point begins and ends, from 0 (start) to 1 (goal).
-    choice_point : pair of float, default (0.42, 0.58)
+    pre_choice : pair of float, default (0.3, 0.4)
+        Where the segment before the choice point begins and ends, from 0 (start) to 1 (goal). The
+        three defaults are those of the authors' code.
+    choice_point : pair of float, default (0.4, 0.6)
         The same for the choice point.
-    arm_end : pair of float, default (0.85, 1.0)
+    arm_end : pair of float, default (0.8, 1.0)
         The same for the end of the goal arm.
     closeness_threshold : float, default 0.5
         Words above it are closer to post, and those below its negative closer to pre.
@@ -118,20 +120,17 @@ def word_locations(
     bounds = list(map(_segment, SEGMENTS, (pre_choice, choice_point, arm_end)))
     epochs = epochs_of(spiketrains, result)
     track, warnings = _track(position, epochs["task"])
-    places = [_places(track, BinGrid.over(epochs["task"].support, size), gap) for size in sizes]
-    if any(np.isnan(place).all() for place in places):
+    places = [BinPlaces(track, BinGrid.over(epochs["task"].support, size), gap) for size in sizes]
+    if not all(len(place.ordered) for place in places):
         raise InsufficientDataError(
             f"the task has no position samples within {gap:g} s of another."
         )
-    if (lost := np.isnan(places[0]).mean()) > 0.1:
+    if (lost := 1 - len(places[0].ordered) / places[0].grid.n_bins) > 0.1:
         warnings.append(f"{lost:.0%} of the task has no position, and locates no word.")
-    orders = [np.argsort(place, kind="stable")[: np.isfinite(place).sum()] for place in places]
 
     def locate(spikes: Mapping[str, Spikes], named: bool = False) -> list[_Located]:
         # One at a time, since naming words takes more memory than anything else here.
-        return [
-            _locate(spikes, *binning, named) for binning in zip(sizes, places, orders, strict=True)
-        ]
+        return [_locate(spikes, place, named) for place in places]
 
     def tally(located: list[_Located]) -> tuple[IntArray, FloatArray]:
         terciles = [_terciles(words, bounds, closeness_threshold) for words in located]
@@ -205,31 +204,15 @@ def _track(position: Any, task: Spikes) -> tuple[TimeCourse, list[str]]:
     return TimeCourse(times, (values - low) / (high - low)), [warning]
 
 
-def _places(track: TimeCourse, grid: BinGrid, max_gap: float) -> FloatArray:
-    """The position at each bin's centre; NaN unless near samples of its interval surround it."""
-    centers = grid.centers()
-    after = np.searchsorted(track.times, centers).clip(1, len(track) - 1)
-    bridged = (np.diff(track.times) <= max_gap) & (np.diff(grid.intervals.index(track.times)) == 0)
-    places = np.interp(centers, track.times, track.values, left=np.nan, right=np.nan)
-    return np.where(bridged[after - 1], places, np.nan)
-
-
-def _locate(
-    epochs: Mapping[str, Spikes], size: float, places: FloatArray, by_place: IntArray, named: bool
-) -> _Located:
+def _locate(epochs: Mapping[str, Spikes], places: BinPlaces, named: bool) -> _Located:
     """A surrogate's words need not be `named` by their units."""
-    word_of = np.zeros(len(places), dtype=np.int64)
+    size = places.grid.bin_size
     if words := named and label_words(list(bin_epochs(epochs, size).values())):
-        word_of[words.bins[1]], by_epoch = words.labels[1], words.counts
+        bins, word_of, by_epoch = words.bins[1], words.labels[1], words.counts
     else:
-        by_epoch = count_words(epochs.values(), size, word_of).counts
-    word_of = word_of[by_place]
-    ordered = places[by_place[np.argsort(word_of, kind="stable")]]
-    counts = np.bincount(word_of)
-    labels = np.flatnonzero(counts)
-    counts = counts[labels]
-    ranks = np.cumsum(counts) - counts + np.outer([0.25, 0.5, 0.75], counts - 1)
-    quartiles = np.interp(ranks, np.arange(len(ordered)), ordered)
+        counted = count_words(epochs.values(), size, list_task=True)
+        (bins, word_of), by_epoch = counted.in_task, counted.counts
+    labels, counts, quartiles = places.word_quartiles(bins, word_of)
     pre, task, post = by_epoch[:, labels] / by_epoch.sum(axis=1, keepdims=True)
     closeness = np.nan_to_num(convergence(np.abs(pre - task), np.abs(post - task)))
     return _Located(words.active_units(labels) if words else (), counts, quartiles, closeness)

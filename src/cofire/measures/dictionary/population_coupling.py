@@ -1,29 +1,30 @@
 """How closely each unit's rate follows the summed rate of the others."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
+from cofire.measures.dictionary.smoothed_rates import SmoothedRates
 from cofire.measures.epoch_arguments import split_epochs, supports
 from cofire.results.base import Result
 from cofire.results.display import number
-from cofire.results.fields import per_unit, value
+from cofire.results.fields import per_unit, series, value
 from cofire.results.recorded import measure
-from cofire.runtime.arrays import FloatArray, IntArray
-from cofire.runtime.errors import InputError, InsufficientDataError, UnsuitableOptionError
-from cofire.runtime.parallel import kernel, parallel_map
+from cofire.runtime.arrays import FloatArray
+from cofire.runtime.errors import InputError, InsufficientDataError
+from cofire.runtime.parallel import parallel_map
 from cofire.spikes.adapters import SpikesLike, as_spikes
 from cofire.spikes.container import Spikes, format_ids
 from cofire.spikes.intervals import IntervalsLike
 from cofire.spikes.observation import silence_warning
 from cofire.spikes.timebase import Time, positive_seconds, seconds
+from cofire.spikes.timecourse import TimeCourse
 
-_SAMPLES_PER_SD = 5
-_KERNEL_SDS = 5.0
 _LEAST_UNITS_TO_CORRELATE = 4
-_MOST_SAMPLES = 10**8
+_LEAST_VARIATION = 1e-7  # a product of two coefficients of variation below this is rounding
+_EXAMPLE_SECONDS = 5.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,6 +37,15 @@ class PopulationCoupling(Result, kind="population_coupling"):
     all: FloatArray | None = per_unit("Population coupling in a recording without epochs.")
     correlations: Mapping[str, float] | None = value(
         "The Pearson correlation, over units, of the couplings in two epochs."
+    )
+    example_unit: int | None = value(
+        "The unit of example_rates: the most coupled in the task, or else in the first epoch.",
+        optional=True,
+    )
+    example_rates: Mapping[str, TimeCourse] | None = series(
+        "Its rate and the others' summed rate, in the opening of each epoch's longest interval.",
+        "Hz",
+        optional=True,
     )
 
     def summary(self) -> str:
@@ -124,7 +134,11 @@ def population_coupling(
             "Pass finer bins, or the spike trains."
         )
     epochs = split_epochs(spikes, pre, task, post)
-    by_epoch = {name: _couplings(epoch, sigma, padding) for name, epoch in epochs.items()}
+    rates = {name: SmoothedRates(epoch, sigma, padding) for name, epoch in epochs.items()}
+    by_epoch = {name: _couplings(epoch, rates[name]) for name, epoch in epochs.items()}
+    example = int(
+        np.nan_to_num(by_epoch.get("task", next(iter(by_epoch.values()))), nan=-2).argmax()
+    )
     warnings = [silence_warning(epoch, name) for name, epoch in epochs.items()] + [
         f"Silent in {name}, so without a coupling there: unit "
         f"{format_ids(epoch.unit_ids[epoch.counts == 0])}."
@@ -143,6 +157,10 @@ def population_coupling(
         post=by_epoch.get("post"),
         all=by_epoch.get("all"),
         correlations=pairs or None,
+        example_unit=int(spikes.unit_ids[example]),
+        example_rates={
+            name: _example(epoch, rates[name], example) for name, epoch in epochs.items()
+        },
     )
 
 
@@ -151,40 +169,33 @@ def require_population(spikes: Spikes) -> None:
         raise InsufficientDataError(f"a population needs two units, and there is {len(spikes)}.")
 
 
-def _couplings(epoch: Spikes, sigma: float, padding: float) -> FloatArray:
-    from scipy.special import ndtr
-
-    support = epoch.support
-    starts, lengths = support.starts - padding, support.durations + 2 * padding
-    if lengths.sum() * _SAMPLES_PER_SD / sigma > _MOST_SAMPLES:
-        raise UnsuitableOptionError(
-            f"sigma is {sigma:g} s, too narrow for {lengths.sum():g} s. Widen it.", option="sigma"
-        )
-    # Rates are sampled at the middles of steps that fill each interval exactly.
-    sizes = np.ceil(lengths * _SAMPLES_PER_SD / sigma).astype(np.int64)
-    steps, firsts = lengths / sizes, np.append(0, np.cumsum(sizes))
-    weights = np.repeat(steps, sizes)
-    since = (np.arange(firsts[-1]) - np.repeat(firsts[:-1], sizes) + 0.5) * weights
-    inside = 1.0
-    if not padding:
-        inside = ndtr(since / sigma) - ndtr((since - np.repeat(lengths, sizes)) / sigma)
-    weights /= weights.sum()
-
-    def centred_rate(times: FloatArray) -> FloatArray:
-        rate = _smoothed(times, support.index(times), starts, steps, firsts, sigma) / inside
-        return rate - weights @ rate
-
-    total = centred_rate(epoch.times)
+def _couplings(epoch: Spikes, rates: SmoothedRates) -> FloatArray:
+    """Rates are zero between the samples, so those add nothing to a mean."""
+    weights, total = rates.weights, rates.total
+    weighted_total = weights * total
+    total_mean, total_square = weighted_total.sum(), weighted_total @ total
 
     def coupling(train: FloatArray) -> float:
         if len(train) in (0, len(epoch.times)):
             return np.nan
-        unit = centred_rate(train)
-        others = total - unit
-        spread = np.sqrt((weights @ unit**2) * (weights @ others**2))
-        return float(weights @ (unit * others) / spread) if spread > 0 else np.nan
+        unit = rates.of(train)
+        mean = weights @ unit
+        variance, with_total = (
+            (weights * unit) @ unit - mean**2,
+            weighted_total @ unit - mean * total_mean,
+        )
+        squares = variance * (total_square - total_mean**2 - 2 * with_total + variance)
+        varies = squares > (_LEAST_VARIATION * mean * (total_mean - mean)) ** 2
+        return float((with_total - variance) / np.sqrt(squares)) if varies else np.nan
 
     return np.array(parallel_map(coupling, epoch))
+
+
+def _example(epoch: Spikes, rates: SmoothedRates, unit: int) -> TimeCourse:
+    """The opening of the longest interval."""
+    course = rates.opening(epoch[unit], int(epoch.support.durations.argmax()), _EXAMPLE_SECONDS)
+    of_unit, total = course.values.T
+    return replace(course, values=np.column_stack([of_unit, np.maximum(total - of_unit, 0)]))
 
 
 def _across_units(first: FloatArray, second: FloatArray) -> float:
@@ -193,30 +204,3 @@ def _across_units(first: FloatArray, second: FloatArray) -> float:
         return np.nan
     with np.errstate(invalid="ignore", divide="ignore"):
         return float(np.corrcoef(first[both], second[both])[0, 1])
-
-
-@kernel
-def _smoothed(
-    times: FloatArray,
-    intervals: IntArray,
-    starts: FloatArray,
-    steps: FloatArray,
-    firsts: IntArray,
-    sigma: float,
-) -> FloatArray:
-    rate = np.zeros(firsts[-1])
-    for spike in range(len(times)):
-        k = intervals[spike]
-        step = steps[k] / sigma
-        center = (times[spike] - starts[k]) / steps[k] - 0.5
-        first = max(int(center - _KERNEL_SDS / step), 0)
-        end = min(int(center + _KERNEL_SDS / step) + 1, firsts[k + 1] - firsts[k])
-        # On an even grid a Gaussian's successive ratios are geometric, which saves calls of exp.
-        lag = (first - center) * step
-        height, ratio = np.exp(-lag * lag / 2), np.exp(-lag * step - step * step / 2)
-        shrink = np.exp(-step * step)
-        for sample in range(firsts[k] + first, firsts[k] + end):
-            rate[sample] += height
-            height *= ratio
-            ratio *= shrink
-    return rate

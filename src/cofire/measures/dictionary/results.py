@@ -121,6 +121,17 @@ class WordLocations(Result, kind="word_locations"):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class WordProbabilities(Result, kind="word_probabilities"):
+    """Each word's probability in each epoch. Words that are alike in all three share a row."""
+
+    bin_size: float = value("The width of a word's bin: the nearest to 5 ms.", "s")
+    pre: FloatArray = column("words", "The word's share of the bins of pre.", json=False)
+    task: FloatArray = column("words", "The same in the task.", json=False)
+    post: FloatArray = column("words", "The same in post.", json=False)
+    n_words: IntArray = column("words", "The number of words in this row.", json=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Dictionary(Result, kind="dictionary"):
     """Distances between the epochs' dictionaries, with one row for each bin size."""
 
@@ -146,6 +157,7 @@ class Dictionary(Result, kind="dictionary"):
     shared_time: EpochValues = part("The share of the epoch's bins that those words cover.")
     coactivity_fraction: EpochValues = part("The share of bins with two or more active units.")
     binary_error_fraction: EpochValues = part("The share of 1s that stand for several spikes.")
+    probabilities: WordProbabilities | None = part("The words behind the distances.", optional=True)
     shuffled: DictionaryControl | None = part("The same for shuffled intervals.", optional=True)
     task_words_isi_shuffled_mean: WordDistances | None = part(
         "The mean of task_words over those shuffles.", optional=True

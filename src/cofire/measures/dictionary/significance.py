@@ -152,24 +152,30 @@ def _test_one(
     return corrected, p_blocks, upper_p_value(signs @ contributions)
 
 
-@kernel
 def _split_distances(in_pre: FloatArray, totals: FloatArray, task: FloatArray) -> FloatArray:
     """D(pre, task) and D(post, task) for each column of `in_pre`; post has the rest of `totals`."""
-    n_splits, n_task = in_pre.shape[1], task.sum()
-    n_pre, squares = np.zeros(n_splits), np.zeros((2, n_splits))
-    for word in range(len(task)):
-        for split in range(n_splits):
-            n_pre[split] += in_pre[word, split]
-    n_post = totals.sum() - n_pre
-    for word in range(len(task)):
-        root, total = np.sqrt(task[word] / n_task), totals[word]
-        for split in range(n_splits):
-            squares[0, split] += (np.sqrt(in_pre[word, split] / n_pre[split]) - root) ** 2
-        for split in range(n_splits):
-            squares[1, split] += (
-                np.sqrt((total - in_pre[word, split]) / n_post[split]) - root
-            ) ** 2
+    n_pre, squares = in_pre.sum(axis=0), np.zeros((2, in_pre.shape[1]))
+    _add_squares(in_pre, totals, np.sqrt(task / task.sum()), n_pre, totals.sum() - n_pre, squares)
     return np.sqrt(squares / 2)
+
+
+@kernel
+def _add_squares(
+    in_pre: FloatArray,
+    totals: FloatArray,
+    roots: FloatArray,
+    n_pre: FloatArray,
+    n_post: FloatArray,
+    squares: FloatArray,
+) -> None:
+    for word in range(len(roots)):
+        root, total = roots[word], totals[word]
+        for split in range(len(n_pre)):
+            gap = np.sqrt(in_pre[word, split] / n_pre[split]) - root
+            squares[0, split] += gap * gap
+        for split in range(len(n_pre)):
+            gap = np.sqrt((total - in_pre[word, split]) / n_post[split]) - root
+            squares[1, split] += gap * gap
 
 
 def _window_counts(

@@ -5,6 +5,7 @@ in one of 30 million draws.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from cofire.spikes.binning import BinGrid
 from cofire.spikes.container import Spikes
 
 _BINS_AT_ONCE = 2**14  # their sums stay in the processor's cache
+_SLOTS_PER_WORD = 3  # of the hash table, which then has room for the words of so many more bins
+_DONE = 2**62  # beyond any bin
 _RARE = 8  # up to this count, it is quicker to draw a word's bins than its binomial
 
 
@@ -25,31 +28,43 @@ class WordCounts(NamedTuple):
     counts: IntArray  # epochs by words
     sizes: IntArray
     entries: list[tuple[int, int]]
+    in_task: IntArray = np.empty((2, 0), np.int64)  # the task's non-silent bins, and their words
 
 
-def count_words(
-    epochs: Iterable[Spikes], bin_size: float, task_words: IntArray | None = None
-) -> WordCounts:
+def count_words(epochs: Iterable[Spikes], bin_size: float, list_task: bool = False) -> WordCounts:
     """The counts that `label_words` gives, with the words in another order.
 
-    `task_words`, a zero for each bin of the second epoch, is filled with their words.
+    With `list_task`, `in_task` is filled for the second epoch, in no set order.
     """
     grids = [(epoch, BinGrid.over(epoch.support, bin_size)) for epoch in epochs]
-    keys = generator(0, "word keys").integers(2**64, size=len(grids[0][0]), dtype=np.uint64)
-    most = 1 + sum(min(len(epoch.times), grid.n_bins) for epoch, grid in grids)
+    keys = _keys(len(grids[0][0]))
+    most = [min(len(epoch.times), grid.n_bins) for epoch, grid in grids]
     # Memory that is never written costs nothing.
-    sums, sizes = np.zeros(most, np.uint64), np.zeros(most, np.int64)
-    counts = np.zeros((len(grids), most), np.int64)
-    n_words, table, entries = 1, np.zeros(4, np.uint32), []
+    sums, sizes = np.zeros(1 + sum(most), np.uint64), np.zeros(1 + sum(most), np.int64)
+    counts = np.zeros((len(grids), len(sums)), np.int64)
+    in_task = np.empty((2, most[1] if list_task else 0), np.int64)
+    scratch = np.zeros(_BINS_AT_ONCE, np.uint64), *np.zeros((2, _BINS_AT_ONCE + 1), np.uint32)
+    n_words, table, entries = 1, np.zeros(2 * _BINS_AT_ONCE, np.uint32), []
     for index, (epoch, grid) in enumerate(grids):
-        tally, bins = counts[index], grid.locate(epoch.times)
-        labels = task_words if index == 1 and task_words is not None else tally[:0]
-        n_words, table, n_ones, n_several = _count(
-            bins, epoch.offsets, keys, n_words, table, sums, sizes, tally, labels
-        )
+        tally, listed = counts[index], in_task if index == 1 else np.empty((2, 0), np.int64)
+        units = grid.locate(epoch.times), epoch.offsets[:-1].copy(), epoch.offsets[1:].copy(), keys
+        progress = (0, 0, 0, 0)
+        while progress[0] < _DONE:
+            if _SLOTS_PER_WORD * n_words > len(table):
+                table = np.zeros(4 * len(table), np.uint32)
+                _enter(table, sums, n_words)
+            n_words, progress = _count(
+                *units, n_words, table, sums, sizes, tally, listed, *scratch, *progress
+            )
         tally[0] = grid.n_bins - tally[:n_words].sum()
-        entries.append((n_ones, n_several))
-    return WordCounts(counts[:, :n_words], sizes[:n_words], entries)
+        entries.append(progress[1:3])
+    n_listed = counts[1, 1:n_words].sum() if list_task else 0
+    return WordCounts(counts[:, :n_words], sizes[:n_words], entries, in_task[:, :n_listed])
+
+
+@lru_cache(maxsize=4)
+def _keys(n_units: int) -> np.ndarray:
+    return generator(0, "word keys").integers(2**64, size=n_units, dtype=np.uint64)
 
 
 class Urn:
@@ -96,40 +111,36 @@ def _place(table: np.ndarray, sums: np.ndarray, key: np.uint64) -> np.uint64:
 
 
 @kernel
-def _with_room(
-    table: np.ndarray, sums: np.ndarray, n_words: int, most: int | np.int64
-) -> np.ndarray:
-    """The hash table, or a larger one with the same words."""
-    size = len(table)
-    while size < 3 * most:
-        size *= 2
-    if size == len(table):
-        return table
-    larger = np.zeros(size, np.uint32)
+def _enter(table: np.ndarray, sums: np.ndarray, n_words: int) -> None:
     for word in range(1, n_words):
-        larger[_place(larger, sums, sums[word])] = word
-    return larger
+        table[_place(table, sums, sums[word])] = word
 
 
 @kernel
 def _count(
     bins: IntArray,
-    offsets: IntArray,
+    cursors: IntArray,
+    ends: IntArray,
     keys: np.ndarray,
     n_words: int,
     table: np.ndarray,
     sums: np.ndarray,
     sizes: IntArray,
     counts: IntArray,
-    labels: IntArray,
-) -> tuple[int, np.ndarray, int, int]:
-    bin_sums, bin_sizes = np.zeros(_BINS_AT_ONCE, np.uint64), np.zeros(_BINS_AT_ONCE, np.uint32)
-    spoken, cursors = np.empty(_BINS_AT_ONCE + 1, np.uint32), offsets[:-1].copy()
-    first, done, n_ones, n_several = 0, 2**62, 0, 0
-    while first < done:
-        n_spoken, upcoming = np.uint64(0), done
+    listed: IntArray,
+    bin_sums: np.ndarray,
+    bin_sizes: np.ndarray,
+    spoken: np.ndarray,
+    first: int,
+    n_ones: int,
+    n_several: int,
+    n_listed: int,
+) -> tuple[int, tuple[int, int, int, int]]:
+    """Count from bin `first` on, until the end or until the table must grow."""
+    while first < _DONE and _SLOTS_PER_WORD * n_words <= len(table):
+        n_spoken, upcoming = np.uint64(0), _DONE
         for unit in range(len(keys)):
-            spike, end, previous, earlier = cursors[unit], offsets[unit + 1], -1, -1
+            spike, end, previous, earlier = cursors[unit], ends[unit], -1, -1
             while spike < end and bins[np.uint64(spike)] < first + _BINS_AT_ONCE:
                 current = bins[np.uint64(spike)]
                 spike += 1
@@ -146,8 +157,8 @@ def _count(
             cursors[unit] = spike
             if spike < end:
                 upcoming = min(upcoming, bins[spike])
-        table = _with_room(table, sums, n_words, n_words + np.int64(n_spoken))
-        for slot in spoken[:n_spoken]:
+        for entry in range(n_spoken):
+            slot = spoken[entry]
             place = _place(table, sums, bin_sums[slot])
             if table[place] == 0:
                 table[place], sums[n_words], sizes[n_words] = (
@@ -157,8 +168,9 @@ def _count(
                 )
                 n_words += 1
             counts[table[place]] += 1
-            if len(labels):
-                labels[first + np.int64(slot)] = table[place]
+            if n_listed < listed.shape[1]:
+                listed[0, n_listed], listed[1, n_listed] = first + np.int64(slot), table[place]
+                n_listed += 1
             bin_sums[slot], bin_sizes[slot] = 0, 0
         first = upcoming
-    return n_words, table, n_ones, n_several
+    return n_words, (first, n_ones, n_several, n_listed)

@@ -97,15 +97,27 @@ def convergence(task_pre: FloatArray, task_post: FloatArray) -> FloatArray:
         return np.subtract(task_pre, task_post) / np.add(task_pre, task_post)
 
 
-@kernel
 def _grow_tree(
     slots: IntArray, offsets: IntArray, node_of: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, IntArray]:
-    parents = np.empty(len(slots) + 1, dtype=np.int32)
-    last_units = np.empty(len(slots) + 1, dtype=np.int32)
-    sizes = np.empty(len(slots) + 1, dtype=np.int64)
-    newest_child = np.empty(len(slots) + 1, dtype=np.int32)
-    parents[0] = last_units[0] = sizes[0] = newest_child[0] = 0
+    """Each node's parent, last unit and number of units. `node_of` is filled for each slot."""
+    # Memory that is never written costs nothing.
+    parents, last_units, newest_child = (np.zeros(len(slots) + 1, np.int32) for _ in range(3))
+    sizes = np.zeros(len(slots) + 1, np.int64)
+    n_nodes = _add_nodes(slots, offsets, node_of, parents, last_units, sizes, newest_child)
+    return parents[:n_nodes], last_units[:n_nodes], sizes[:n_nodes]
+
+
+@kernel
+def _add_nodes(
+    slots: IntArray,
+    offsets: IntArray,
+    node_of: np.ndarray,
+    parents: np.ndarray,
+    last_units: np.ndarray,
+    sizes: IntArray,
+    newest_child: np.ndarray,
+) -> int:
     n_nodes = 1
     for unit in range(offsets.shape[1] - 1):
         first_of_unit = n_nodes
@@ -114,8 +126,8 @@ def _grow_tree(
                 node = node_of[slots[entry]]
                 if newest_child[node] < first_of_unit:
                     parents[n_nodes], last_units[n_nodes] = node, unit
-                    sizes[n_nodes], newest_child[n_nodes] = sizes[node] + 1, 0
+                    sizes[n_nodes] = sizes[node] + 1
                     newest_child[node] = n_nodes
                     n_nodes += 1
                 node_of[slots[entry]] = newest_child[node]
-    return parents[:n_nodes], last_units[:n_nodes], sizes[:n_nodes]
+    return n_nodes

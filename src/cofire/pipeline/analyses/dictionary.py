@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from cofire.analysis.context import Context
 from cofire.analysis.declaration import Analysis, Column, Cost
 from cofire.measures.dictionary.controls import jittered_dictionary, shuffled_dictionary
@@ -15,6 +17,10 @@ from cofire.measures.dictionary.y_maze import linearize_y_maze
 from cofire.pipeline.analyses._shared import tested, with_test
 from cofire.spikes.container import Spikes
 from cofire.spikes.intervals import Intervals
+
+# These only word the finding: shuffles give most of the convergence if they miss it by less than
+# half, or by no more than they differ among themselves.
+_MOSTLY, _CHANCE_SDS = 0.5, 2.0
 
 
 def _data(context: Context) -> tuple[Spikes, dict[str, Intervals]]:
@@ -54,10 +60,32 @@ def _corrected_convergence(words: Dictionary) -> float | None:
 
 
 def _finding(result: Dictionary) -> str:
-    if result.p_value is None:
-        return "the firing patterns of the epochs were compared, but not tested"
-    patterns, towards = "sleep's firing patterns", "move towards the task's"
-    return tested(result.p_value, f"{patterns} {towards}", f"{patterns} do not clearly {towards}")
+    text = "the firing patterns of the epochs were compared, but not tested"
+    if result.p_value is not None:
+        patterns, towards = "sleep's firing patterns", "move towards the task's"
+        text = tested(
+            result.p_value, f"{patterns} {towards}", f"{patterns} do not clearly {towards}"
+        )
+    row = headline_row(result.bin_sizes)
+    if not np.isfinite(convergence := result.convergence[row]):
+        return text
+    coactive = result.coactive_words.convergence[row]
+    return f"{text}; convergence {convergence:.2f} {_source(result, row)}, and is " + (
+        f"{coactive:.2f} on coactive words"
+        if np.isfinite(coactive)
+        else "undefined on coactive words"
+    )
+
+
+def _source(result: Dictionary, row: int) -> str:
+    """Whether shuffled spikes, which keep only single cells' firing, converge as the data do."""
+    if result.shuffled is None:
+        return "may only follow single cells' rates"
+    control = result.shuffled.task_words
+    allowed = max(_MOSTLY * abs(result.convergence[row]), _CHANCE_SDS * control.convergence_sd[row])
+    if abs(control.convergence_difference[row]) <= allowed:
+        return "mostly follows single cells' rates"
+    return f"differs from the {control.convergence[row]:.2f} of single cells' rates"
 
 
 ANALYSIS = Analysis(

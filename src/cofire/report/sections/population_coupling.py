@@ -42,7 +42,7 @@ SECTION = Section(
 
 @panels.register
 def _panels(result: PopulationCoupling) -> list[Panel]:
-    return [
+    shown = [
         Panel(
             "units",
             "Each unit's population coupling",
@@ -60,6 +60,33 @@ def _panels(result: PopulationCoupling) -> list[Panel]:
             for first, second in combinations(result.intervals, 2)
         ),
     ]
+    if result.example_rates:
+        caption = (
+            "This is the most coupled unit. Each rate is scaled to its own peak in the stretch "
+            "shown, and the coupling is that of the whole epoch."
+        )
+        title = f"The rate of unit {result.example_unit} and of all others"
+        shown.append(Panel("rates", title, caption, partial(_rates, result), wide=True))
+    return shown
+
+
+def _rates(result: PopulationCoupling, axes: Axes) -> None:
+    courses, offset, ticks = result.example_rates or {}, 0.0, []
+    unit = result.unit_ids.tolist().index(result.example_unit)
+    for name in result.intervals:
+        course = courses[name]
+        x = offset + course.times - course.times[0]
+        of_unit, others = (course.values / np.maximum(course.values.max(axis=0), 1e-12)).T
+        label = f"others in {name} (coupling {number(getattr(result, name)[unit])})"
+        axes.fill_between(x, others, color=EPOCH_COLORS[name], alpha=0.45, lw=0, label=label)
+        axes.plot(
+            x, of_unit, color=INK, lw=1, label=None if offset else f"unit {result.example_unit}"
+        )
+        ticks += [(offset + second, str(second)) for second in range(int(np.ptp(x)) + 1)]
+        offset = x[-1] + 0.6
+    axes.set_xticks(*zip(*ticks, strict=True))
+    axes.set(xlabel="Time into the epoch's longest interval (s)", ylabel="Rate, over its peak")
+    legend_above(axes, columns=4)
 
 
 def _units(result: PopulationCoupling, axes: Axes) -> None:
