@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cofire.analysis.registry import analyses
 from cofire.measures.behavior.learning import behavior
 from cofire.pipeline.analyze import analyze
 from cofire.runtime.errors import InputError, InsufficientDataError
@@ -96,3 +97,8 @@ def test_all_86_recordings(shared):
     assert all(found[name].stable for name in ("181024", "190302", "200105"))
     assert not any(found[name].stable for name in ("150628", "201229"))
     assert sum(len(own.rule_changes) > 0 for own in found.values()) == 21
+
+
+def test_the_finding_sets_the_published_trial_beside_the_computed_one(pfc6_recording):
+    finding = analyses()["behavior"].finding(behavior(pfc6_recording("201229").trials))
+    assert finding.endswith("learning from trial 7 by the rule (published: trial 14)")

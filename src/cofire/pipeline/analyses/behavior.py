@@ -28,6 +28,8 @@ def _run(context: Context) -> Behavior:
 def _finding(result: Behavior) -> str:
     trial = result.learning_trial
     learning = f"learning from trial {trial}" if trial else "no trial marks learning"
+    if result.published_learning_trial:
+        learning += f" by the rule (published: trial {result.published_learning_trial})"
     return f"{result.share_correct:.0%} of {result.n_trials} trials were correct; {learning}"
 
 

@@ -61,17 +61,17 @@ def _panels(result: Behavior) -> list[Panel]:
 
 def _mark_trials(result: Behavior, axes: Axes) -> None:
     for trial, label, color, style in (
-        (result.learning_trial, "learning trial", INK, "-"),
+        (result.learning_trial, "computed learning trial", INK, "-"),
         (result.published_learning_trial, "published", INK, "--"),
         (result.criterion_trial, "criterion met", INK, ":"),
     ):
         if trial:
-            axes.axvline(trial, color=color, ls=style, lw=1, label=label)
+            axes.axvline(trial, color=color, ls=style, lw=1, label=f"{label}: {trial}")
     for k, trial in enumerate(result.rule_changes):
         axes.axvline(trial - 0.5, color=CHANCE, lw=1, label=None if k else "new rule")
     axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="Trial", xlim=(0, result.n_trials + 1))
-    legend_above(axes)
+    legend_above(axes, columns=2)
 
 
 def _reward(result: Behavior, axes: Axes) -> None:
