@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,19 +53,33 @@ class Histograms:
         tolerance = edge_tolerance(max(abs(support.start), abs(support.stop)))
         pooled, owners = pooled_spikes(spikes)
         starts, ends = support.starts - tolerance, np.searchsorted(pooled, times - tolerance)
+        stream = pooled, owners, starts, ends, tolerance
         shape = self.bin_size, self.n_bins, self.delta_p
-        result = np.empty((len(times), len(spikes), len(spikes)))
-        step = max(_CELLS_AT_ONCE // (len(spikes) * self.n_bins), 1)
-        for first in range(0, len(spikes), step):
-            out = result[:, first : first + step]
-            _fill_entropies(out, first, pooled, owners, starts, ends, tolerance, *shape)
+        n_units = len(spikes)
+        result = np.empty((len(times), n_units, n_units))
+        step = max(_CELLS_AT_ONCE // (n_units * self.n_bins), 1)
+        for first in range(0, n_units, step):
+            state = self._uniform(min(step, n_units - first), n_units)
+            _fill_entropies(result, first, *stream, *shape, *state)
         return result
+
+    def _uniform(self, n_followers: int, n_units: int) -> tuple[Any, ...]:
+        """The kernel's arrays before any spike. Made inside it, they are slow to compile."""
+        n_lanes = -(-n_units // _LANES) * _LANES
+        return (
+            np.full((n_followers, n_units * self.n_bins + n_lanes), 1 / self.n_bins),
+            np.ones((n_followers, n_lanes)),
+            np.full((n_followers, n_units), np.log(self.n_bins)),
+            np.full(n_lanes, -np.inf),
+            np.full(n_followers, -np.inf),
+            np.zeros(n_followers),
+        )
 
 
 def differences(entropies: FloatArray) -> FloatArray:
     """CED by time and pair, for the pairs i < j."""
-    first, second = np.triu_indices(entropies.shape[1], 1)
-    return entropies[:, first, second] - entropies[:, second, first]
+    upper = np.flatnonzero(~np.tri(entropies.shape[1], dtype=bool))
+    return np.array([(matrix - matrix.T).take(upper) for matrix in entropies])
 
 
 def standardised(deviation: FloatArray, sd: FloatArray) -> FloatArray:
@@ -117,18 +132,23 @@ def _fill_entropies(
     bin_size: float,
     n_bins: int,
     delta_p: float,
+    masses: FloatArray,
+    totals: FloatArray,
+    entropies: FloatArray,
+    latest: FloatArray,
+    previous: FloatArray,
+    unread: FloatArray,
 ) -> None:
-    """Each spike of a follower meets every unit's latest, in loops without a branch."""
-    _, n_followers, n_units = result.shape
+    """Each spike of a follower meets every unit's latest, in loops without a branch.
+
+    A histogram's `masses` grow between readings, and only then are divided by their total.
+    """
+    (n_followers, n_units), n_lanes = entropies.shape, len(latest)
     per_bin, last_bin, most = 1 / bin_size, n_bins - 1.0, _MOST_GROWTH / np.log1p(delta_p)
-    n_lanes = -(-n_units // _LANES) * _LANES
-    # A histogram grows between readings, and only then is divided by its total.
-    masses = np.full((n_followers, n_units * n_bins + n_lanes), 1 / n_bins)
-    totals, now = np.ones((n_followers, n_lanes)), np.full(result.shape[1:], np.log(n_bins))
-    latest, previous = np.full(n_lanes, -np.inf), np.full(n_followers, -np.inf)
-    firsts = (np.arange(n_lanes) * n_bins).astype(np.float64)
-    spares = np.arange(n_lanes) + float(n_units * n_bins)  # they take what adds nothing
-    cells, added, unread = np.empty(n_lanes, np.int32), np.empty(n_lanes), np.zeros(n_followers)
+    cells, added = np.empty(n_lanes, np.int32), np.empty(n_lanes)
+    firsts, spares = np.empty(n_lanes), np.empty(n_lanes)  # spare cells take what adds nothing
+    for other in range(n_lanes):
+        firsts[other], spares[other] = other * n_bins, n_units * n_bins + other
     known = interval = 0
     for sample in range(len(ends)):
         for spike in range(ends[sample - 1] if sample else 0, ends[sample]):
@@ -152,11 +172,13 @@ def _fill_entropies(
             previous[row] = time
             unread[row] += 1
             if unread[row] > most:  # before a total overflows
-                _read(masses[row], totals[row], now[row], n_bins)
+                _read(masses[row], totals[row], entropies[row], n_bins)
                 unread[row] = 0
         for follower in range(n_followers):
-            _read(masses[follower], totals[follower], now[follower], n_bins)
-        result[sample], unread[:] = now, 0
+            _read(masses[follower], totals[follower], entropies[follower], n_bins)
+            unread[follower] = 0
+            for leader in range(n_units):
+                result[sample, first_unit + follower, leader] = entropies[follower, leader]
 
 
 @fast_kernel

@@ -13,7 +13,8 @@ from cofire.spikes.container import Spikes
 from cofire.spikes.pooling import Owners, pooled_spikes
 from cofire.spikes.timebase import clock_span
 
-_COPIES_PER_TASK = 128
+_COPIES_PER_TASK, _COPIES_PER_MERGE_TASK = 32, 128
+_LANES = 8  # rows are padded to whole vectors
 _LEAST_SPREAD = 1e-12  # seconds
 
 
@@ -24,32 +25,34 @@ class Distances:
     within an interval, and a spike is left out where the other train has none in its interval.
     """
 
-    def __init__(self, copy: Callable[[int], Spikes], n_copies: int) -> None:
+    def __init__(
+        self, copy: Callable[[int], Spikes], n_copies: int, mergeable: bool = True
+    ) -> None:
         spikes = copy(0)
         n_units, n_intervals = len(spikes), len(spikes.support)
         owners = np.repeat(np.arange(n_units), spikes.counts)
         self._counts = np.zeros((n_units, n_intervals))
         np.add.at(self._counts, (owners, spikes.support.index(spikes.times)), 1)
         self._bounds = np.cumsum([0, *self._counts.sum(axis=0)]).astype(np.int64)
-        self._times = np.empty((n_copies, len(owners)))
-        self._owners = np.empty((n_copies, len(owners)), dtype=np.uint32)
-
-        def pool(index: int) -> None:
-            self._times[index], self._owners[index] = pooled_spikes(copy(index))
-
-        parallel_map(pool, range(n_copies))
+        # Only a merge needs the copies again.
+        self._times = np.empty((n_copies * mergeable, len(owners)))
+        self._owners = np.empty(self._times.shape, dtype=np.uint32)
         self.train_of_unit = np.arange(n_units)
         # The summed distance from the spikes of a source to a target: [target, source, copy].
         self._sums = np.empty((n_units, n_units, n_copies))
-        self._measure(_sum_all_distances)
 
-    def _measure(self, sum_distances: Callable[..., None], *arguments: object) -> None:
-        def fill(first: int) -> None:
-            end = min(first + _COPIES_PER_TASK, len(self._times))
-            layout = self._times, self._owners, self._bounds
-            sum_distances(*layout, first, end, self._sums, *arguments)
+        def measure(first: int) -> None:
+            end, n_lanes = min(first + _COPIES_PER_TASK, n_copies), -(-n_units // _LANES) * _LANES
+            totals = np.zeros((end - first, n_units, n_lanes))
+            scratch = np.empty(n_lanes), np.empty(n_lanes), np.empty(len(owners))
+            for index in range(first, end):
+                times, units = pooled_spikes(copy(index))
+                _sum_all_distances(times, units, self._bounds, totals[index - first], *scratch)
+                if mergeable:
+                    self._times[index], self._owners[index] = times, units
+            self._sums[:, :, first:end] = totals[:, :, :n_units].T
 
-        parallel_map(fill, range(0, len(self._times), _COPIES_PER_TASK))
+        parallel_map(measure, range(0, n_copies, _COPIES_PER_TASK))
 
     def amd(self, train: int, others: IntArray) -> FloatArray:
         """The AMD by other train and copy, or NaN for trains that share no interval."""
@@ -63,7 +66,18 @@ class Distances:
         self.train_of_unit[self.train_of_unit == absorbed] = kept
         self._counts[kept] += self._counts[absorbed]
         self._sums[:, kept] += self._sums[:, absorbed]
-        self._measure(_sum_distances_to, self.train_of_unit, kept)
+        inside = (self.train_of_unit == kept).astype(np.uint64)
+        order = np.argsort(self.train_of_unit, kind="stable")
+        trains, opens = np.unique(self.train_of_unit[order], return_index=True)
+
+        def measure(copies: slice) -> None:
+            times, owners = self._times[copies], self._owners[copies]
+            by_unit, marks = np.zeros((len(times), len(inside))), np.empty(times.shape[1] + 2)
+            _sum_distances_to(times, owners, self._bounds, inside, by_unit, marks)
+            self._sums[kept, trains, copies] = np.add.reduceat(by_unit[:, order], opens, axis=1).T
+
+        firsts = range(0, len(self._times), _COPIES_PER_MERGE_TASK)
+        parallel_map(measure, [slice(first, first + _COPIES_PER_MERGE_TASK) for first in firsts])
 
 
 def scaled_significance(amd: FloatArray, null: FloatArray) -> FloatArray:
@@ -106,37 +120,30 @@ def groups_of(labels: IntArray, unit_ids: IntArray) -> tuple[IntArray, ...]:
 
 @fast_kernel
 def _sum_all_distances(
-    times: FloatArray,
-    owners: Owners,
+    pooled: FloatArray,
+    units: Owners,
     bounds: IntArray,
-    first_copy: int,
-    end_copy: int,
-    sums: FloatArray,
+    totals: FloatArray,
+    before: FloatArray,
+    after: FloatArray,
+    following: FloatArray,
 ) -> None:
     """Follow every unit's last and next spike, so that each spike meets all units in one loop."""
-    n_units = len(sums)
-    before, after, totals = np.empty(n_units), np.empty(n_units), np.empty((n_units, n_units))
-    following = np.empty(times.shape[1])
-    for copy in range(first_copy, end_copy):
-        pooled, units = times[copy], owners[copy]
-        totals[:] = 0.0
-        for interval in range(len(bounds) - 1):
-            before[:], after[:] = -np.inf, np.inf
-            for spike in range(bounds[interval + 1] - 1, bounds[interval] - 1, -1):
-                following[spike], after[units[spike]] = after[units[spike]], pooled[spike]
-            for unit in range(n_units):
-                if after[unit] == np.inf:  # silent here: its distances fall below 0 and are cut
-                    after[unit] = -np.inf
-            for spike in range(bounds[interval], bounds[interval + 1]):
-                time, source = pooled[spike], units[spike]
-                for target in range(n_units):
-                    since, until = time - before[target], after[target] - time
-                    nearest = since if since < until else until
-                    totals[source, target] += nearest if nearest > 0 else 0.0
-                before[source], after[source] = time, following[spike]
-        for target in range(n_units):
-            for train in range(n_units):
-                sums[target, train, copy] = totals[train, target]
+    for interval in range(len(bounds) - 1):
+        for unit in range(len(before)):
+            before[unit], after[unit] = -np.inf, np.inf
+        for spike in range(bounds[interval + 1] - 1, bounds[interval] - 1, -1):
+            following[spike], after[units[spike]] = after[units[spike]], pooled[spike]
+        for unit in range(len(before)):
+            if after[unit] == np.inf:  # silent here: its distances fall below 0 and are cut
+                after[unit] = -np.inf
+        for spike in range(bounds[interval], bounds[interval + 1]):
+            time, source = pooled[spike], units[spike]
+            for target in range(len(before)):
+                since, until = time - before[target], after[target] - time
+                nearest = since if since < until else until
+                totals[source, target] += nearest if nearest > 0 else 0.0
+            before[source], after[source] = time, following[spike]
 
 
 @kernel
@@ -144,37 +151,23 @@ def _sum_distances_to(
     times: FloatArray,
     owners: Owners,
     bounds: IntArray,
-    first_copy: int,
-    end_copy: int,
-    sums: FloatArray,
-    train_of_unit: IntArray,
-    target: int,
+    inside: np.ndarray,
+    totals: FloatArray,
+    marks: FloatArray,
 ) -> None:
     """The same for one merged train. Neither pass has a branch, which could not be predicted."""
-    n_units, one = len(sums), np.uint64(1)
-    marks, totals, inside = (
-        np.empty(times.shape[1] + 2),
-        np.empty(n_units),
-        np.empty(n_units, np.uint64),
-    )
-    for unit in range(n_units):
-        inside[unit] = train_of_unit[unit] == target
-    for copy in range(first_copy, end_copy):
-        totals[:] = 0.0
+    one = np.uint64(1)
+    for copy in range(len(times)):
+        pooled, units, by_unit = times[copy], owners[copy], totals[copy]
         for interval in range(len(bounds) - 1):
-            span = slice(bounds[interval], bounds[interval + 1])
-            pooled, units, mark = times[copy][span], owners[copy][span], one
-            for spike in range(len(pooled)):
+            first, end, mark = np.uint64(bounds[interval]), np.uint64(bounds[interval + 1]), one
+            for spike in range(first, end):
                 marks[mark] = pooled[spike]
                 mark += inside[units[spike]]
             if mark == one:
                 continue
             marks[0], marks[mark], passed = -np.inf, np.inf, np.uint64(0)
-            for spike in range(len(pooled)):
+            for spike in range(first, end):
                 passed += inside[units[spike]]
                 since, until = pooled[spike] - marks[passed], marks[passed + one] - pooled[spike]
-                totals[units[spike]] += since if since < until else until
-        for train in range(n_units):
-            sums[target, train, copy] = 0.0
-        for unit in range(n_units):
-            sums[target, train_of_unit[unit], copy] += totals[unit]
+                by_unit[units[spike]] += since if since < until else until

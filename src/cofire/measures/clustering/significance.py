@@ -111,7 +111,7 @@ def clustering_test(
     require_between(alpha, "alpha", 0, 1)
     spikes = as_spikes(spiketrains, intervals=intervals, t_start=t_start, t_stop=t_stop)
     spikes = active_units(paired_units(spikes, units, "Clustering"), n_shifts + 1, max_gigabytes)
-    distances = Distances(block_shifts(spikes, block_duration, seed), n_shifts + 1)
+    distances = Distances(block_shifts(spikes, block_duration, seed), n_shifts + 1, mergeable=False)
     observed, best = np.zeros((len(spikes), len(spikes))), np.zeros(n_shifts + 1)
     for unit in range(1, len(spikes)):
         amd = distances.amd(unit, np.arange(unit))

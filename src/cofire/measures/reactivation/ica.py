@@ -117,9 +117,17 @@ def _mixing(projected: FloatArray, max_iterations: int, seed: int) -> tuple[Floa
     from sklearn.decomposition import FastICA
     from sklearn.exceptions import ConvergenceWarning
 
-    # Rare, strong events are what the cube's kurtosis responds to.
-    ica = FastICA(fun="cube", max_iter=max_iterations, random_state=child_seed(seed, "ica"))
+    ica = FastICA(fun=_cube, max_iter=max_iterations, random_state=child_seed(seed, "ica"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the result reports it
         ica.fit(projected)
     return ica.mixing_, bool(ica.n_iter_ < max_iterations)
+
+
+def _cube(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The contrast of kurtosis, which responds to rare, strong events, and its mean slope.
+
+    FastICA's own "cube" takes a general power, which is most of its time.
+    """
+    squares = values * values
+    return squares * values, 3 * squares.mean(axis=-1)
