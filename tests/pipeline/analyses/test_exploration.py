@@ -5,6 +5,7 @@ import pytest
 import cofire
 import cofire_converters
 from cofire import Intervals
+from cofire.analysis.registry import analyses
 
 BOTH = ["causal_entropy", "clustering"]
 
@@ -59,28 +60,32 @@ def test_without_a_subset_300_units_are_skipped_with_the_option_that_lifts_the_l
     assert "Raise max_gigabytes" in skipped["clustering"]
 
 
-def test_too_many_units_give_a_stated_subset_with_the_assembly_whichever_others_run():
-    simulated = cofire.simulate_assembly(n_units=30, duration=300)
+def test_too_many_units_give_a_stated_subset_that_no_other_analysis_changes(tmp_path):
+    recording = cofire.simulate_assembly(n_units=30, duration=300).recording
     quick = {"n_surrogates": 20, "test": {"enabled": False}}
     config = {
         "causal_entropy": {**quick, "max_units": 14},
         "clustering": {**quick, "subset": {"max_work": 5e4}},
     }
     alone, together = (
-        cofire.analyze(simulated.recording, only=names, config=config)
+        cofire.analyze(recording, only=names, config=config)
         for names in (BOTH, [*BOTH, "replayed_assemblies"])
+    )
+    stored = cofire.read_results(
+        cofire.write_results(together, tmp_path / "subset.nwb", recording=recording)
     )
     members = set(together["replayed_assemblies"].assemblies[0].unit_ids)
     assert len(members) >= 4
     assert len(alone["causal_entropy"].unit_ids) == 14
     for name in BOTH:
-        ids = alone[name].unit_ids
-        assert members < set(ids)
-        assert len(ids) < 30
+        ids, apart = alone[name].unit_ids, stored[name].members
         assert ids.tolist() == together[name].unit_ids.tolist()
-        assert (
-            f"All 30 units would cost too much, so {len(ids)} are used" in alone[name].warnings[0]
-        )
+        assert f"so {len(ids)} are used: drawn at random" in alone[name].warnings[0]
+        assert analyses()[name].finding(stored[name]).endswith(f"{len(ids)} of 30 units")
+        assert alone[name].members is None
+        assert set(apart.unit_ids) == members
+        assert "no confirmation" in apart.warnings[0]
+        assert any(plot.startswith("members_") for plot in cofire.plot_names(stored[name]))
 
 
 def test_both_run_on_the_hippocampal_recording(shared):

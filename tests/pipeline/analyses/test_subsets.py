@@ -34,3 +34,26 @@ def test_durations_are_matched_on_a_subset_above_the_limit(recording):
     assert set(found.group) < set(found.duration_matched.unit_ids)
     assert found.duration_matched.pot == pytest.approx(found.pot, rel=0.2)
     assert any("models of 20 of the 24 units" in text for text in found.warnings)
+
+
+def test_the_subsets_share_of_significant_pairs_is_the_populations():
+    """A fifth of the units are fast, and fire in a chain: so 4% of the pairs lead and lag."""
+    rng = np.random.default_rng(0)
+    volleys = rng.uniform(0, 119, 240)
+    trains = [np.sort(rng.uniform(0, 120, 60)) for _ in range(32)]
+    trains += [np.sort(volleys + 0.012 * place) for place in range(8)]
+    recording = cofire.Recording.from_spiketrains(trains, task=(0, 120))
+
+    def entropy(seed, **subset):
+        options = {"n_surrogates": 20, "n_times": 10, "test": {"enabled": False}, "subset": subset}
+        config = {"causal_entropy": options}
+        result = cofire.analyze(recording, only="causal_entropy", config=config, seed=seed)
+        return result["causal_entropy"]
+
+    whole, parts = entropy(0), [entropy(seed, max_work=96 * 16**2) for seed in range(30)]
+    assert {len(part.unit_ids) for part in parts} == {16}
+    share, *shares = (part.n_significant_pairs.mean() / part.n_pairs for part in (whole, *parts))
+    n_fast = [np.sum(part.unit_ids >= 32) for part in parts]
+    for sample, expected in ((shares, share), (n_fast, 16 / 5)):
+        assert np.mean(sample) == pytest.approx(expected, abs=3 * np.std(sample) / np.sqrt(30))
+    print("SHARE", share, np.mean(shares), np.std(shares) / np.sqrt(30))

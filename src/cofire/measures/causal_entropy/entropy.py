@@ -39,6 +39,9 @@ class CausalEntropy(Result, kind="causal_entropy"):
     """Lead-lag relations between pairs of units over time."""
 
     p_value: float | None = value("That shifted spikes have as many such pairs.", optional=True)
+    n_available_units: int | None = value(
+        "How many units there were, before any subset.", optional=True
+    )
     n_pairs: int = value("The number of pairs.")
     share: dict[str, float] = value("Significant pairs at the end of each window, as a share.")
     share_equal_history: dict[str, float] = value(
@@ -53,6 +56,10 @@ class CausalEntropy(Result, kind="causal_entropy"):
     ce: TimeCourse = series("CE of unit i after unit j, with the axes time, i and j.", "nat")
     z: TimeCourse = series("CED in SDs from the surrogates' mean, with the same axes.")
     test: CausalEntropyTest | None = part("The test behind p_value.", optional=True)
+    members: "CausalEntropy | None" = part(
+        "Beside a subset, the same for the assemblies' members. It is no confirmation of them.",
+        optional=True,
+    )
 
     def ce_at(self, time: Time) -> FloatArray:
         """``CE[i, j]`` at the last of `times` up to `time`. It is low if i regularly follows j.

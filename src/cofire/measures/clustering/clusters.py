@@ -60,8 +60,15 @@ class Clustering(Result, kind="clustering"):
     """Functional clusters early and late in exploration."""
 
     area_change: float = value("(late - early) / (late + early) of the areas, if either has one.")
+    n_available_units: int | None = value(
+        "How many units there were, before any subset.", optional=True
+    )
     early: FunctionalClusters = part("The early window.")
     late: FunctionalClusters = part("The late window.")
+    members: "Clustering | None" = part(
+        "Beside a subset, the same for the assemblies' members. It is no confirmation of them.",
+        optional=True,
+    )
 
     def summary(self) -> str:
         return (

@@ -4,8 +4,6 @@ from dataclasses import replace
 from functools import reduce
 from operator import or_
 
-import numpy as np
-
 from cofire.analysis.context import Context
 from cofire.analysis.declaration import Analysis, Cost
 from cofire.measures.causal_entropy.entropy import CausalEntropy, causal_entropy
@@ -13,7 +11,7 @@ from cofire.measures.causal_entropy.histograms import paired_units, require_few_
 from cofire.measures.causal_entropy.significance import causal_entropy_test
 from cofire.pipeline.analyses._shared import tested, with_test
 from cofire.pipeline.analyses.exploration import configured_units, exploration_windows
-from cofire.pipeline.analyses.subset import affordable_units
+from cofire.pipeline.analyses.subset import members_apart, random_units, with_unit_count
 from cofire.results.display import number
 from cofire.runtime.arrays import BoolArray, IntArray
 from cofire.runtime.checks import require_between, require_whole
@@ -50,12 +48,11 @@ def _subset(context: Context, spikes: Spikes, *, max_work: float = 1e8) -> tuple
     """The time taken follows the number of units times that of their spikes: the work."""
     require_between(max_work, "max_work")
 
-    def affordable(order: IntArray) -> BoolArray:
-        n_units = np.arange(1, len(order) + 1)
-        work = n_units * np.cumsum(spikes.counts[order])
+    def affordable(n_units: IntArray) -> BoolArray:
+        work = n_units**2 * spikes.counts.mean()
         return (n_units <= context.options["max_units"]) & (work <= max_work)
 
-    return affordable_units(context, spikes, affordable)
+    return random_units(context, spikes, affordable)
 
 
 def _data(context: Context) -> tuple[Spikes, dict[str, Intervals], dict[str, Intervals]]:
@@ -84,9 +81,16 @@ def _data(context: Context) -> tuple[Spikes, dict[str, Intervals], dict[str, Int
 
 def _run(context: Context) -> CausalEntropy:
     spikes, epochs, windows = _data(context)
-    units = configured_units(context, spikes) or context.step(_subset, context, spikes) or ()
-    result = context.call(causal_entropy, spikes, units=units, **windows)
-    result = replace(result, intervals={**epochs, **result.intervals})
+
+    def analyse(units: tuple[int, ...]) -> CausalEntropy:
+        result = context.call(causal_entropy, spikes, units=units, **windows)
+        return replace(result, intervals={**epochs, **result.intervals})
+
+    units = configured_units(context, spikes)
+    subset = None if units else context.step(_subset, context, spikes)
+    result = replace(analyse(subset or units), n_available_units=len(spikes))
+    if subset:
+        result = replace(result, members=context.step(members_apart, context, spikes, analyse))
     return context.step(_test, spikes, result) or result
 
 
@@ -94,17 +98,21 @@ def _finding(result: CausalEntropy) -> str:
     pairs = "pairs fire in a set order"
     if result.p_value is None:
         mean = number(result.n_significant_pairs.mean())
-        return f"{mean} of {result.n_pairs} {pairs} at a time, which was not tested"
-    return tested(
-        result.p_value, f"more {pairs} than by chance", f"not clearly more {pairs} than by chance"
-    )
+        text = f"{mean} of {result.n_pairs} {pairs} at a time, which was not tested"
+    else:
+        text = tested(
+            result.p_value,
+            f"more {pairs} than by chance",
+            f"not clearly more {pairs} than by chance",
+        )
+    return with_unit_count(text, len(result.unit_ids), result.n_available_units)
 
 
 ANALYSIS = Analysis(
     "causal_entropy",
     _run,
     causal_entropy,
-    steps={"subset": _subset, "test": _test},
+    steps={"subset": _subset, "members": members_apart, "test": _test},
     uses=("replayed_assemblies",),
     check=_data,
     cost=Cost(per_million_spikes=1.5),

@@ -11,7 +11,7 @@ from cofire.measures.clustering.clusters import Clustering, FunctionalClusters, 
 from cofire.measures.clustering.distances import active_units, gigabytes_needed
 from cofire.measures.clustering.significance import clustering_test
 from cofire.pipeline.analyses.exploration import configured_units, exploration_windows
-from cofire.pipeline.analyses.subset import affordable_units
+from cofire.pipeline.analyses.subset import members_apart, random_units, with_unit_count
 from cofire.runtime.arrays import BoolArray, IntArray
 from cofire.runtime.checks import require_between, require_whole
 from cofire.spikes.container import Spikes
@@ -52,14 +52,17 @@ def _subset(
         options["n_surrogates"], options["test"]["n_shifts"] * context.enabled(_test)
     )
 
-    def affordable(order: IntArray) -> BoolArray:
-        n_units, n_spikes = (np.cumsum(size[:, order], axis=1) for size in (counts > 0, counts))
-        in_memory = gigabytes_needed(n_units, n_spikes, n_copies) <= options["max_gigabytes"]
-        return np.all(in_memory & (n_units * n_spikes <= max_work), axis=0)
+    def affordable(n_units: IntArray) -> BoolArray:
+        # Memory must do for any sample, so for the busiest units. Work is that of the mean sample.
+        busiest = np.sort(counts, axis=1)[:, ::-1]
+        most_units, most_spikes = (
+            np.cumsum(size, axis=1)[:, n_units - 1] for size in (busiest > 0, busiest)
+        )
+        in_memory = gigabytes_needed(most_units, most_spikes, n_copies) <= options["max_gigabytes"]
+        work = np.outer((counts > 0).mean(axis=1) * counts.mean(axis=1), n_units**2)
+        return np.all(in_memory & (work <= max_work), axis=0)
 
-    return affordable_units(
-        context, spikes.restrict(windows["early"] | windows["late"]), affordable
-    )
+    return random_units(context, spikes, affordable)
 
 
 def _data(context: Context) -> tuple[Spikes, dict[str, Intervals]]:
@@ -76,27 +79,41 @@ def _data(context: Context) -> tuple[Spikes, dict[str, Intervals]]:
 
 def _run(context: Context) -> Clustering:
     spikes, windows = _data(context)
-    units = configured_units(context, spikes) or context.step(_subset, context, spikes, windows)
-    result = context.call(clustering, spikes, units=units or (), **windows)
-    early, late = (
-        context.step(_test, spikes, window) or window for window in (result.early, result.late)
-    )
-    return replace(result, early=early, late=late)
+
+    def analyse(units: tuple[int, ...]) -> Clustering:
+        result = context.call(clustering, spikes, units=units, **windows)
+        early, late = (
+            context.step(_test, spikes, window) or window for window in (result.early, result.late)
+        )
+        return replace(result, early=early, late=late)
+
+    units = configured_units(context, spikes)
+    subset = None if units else context.step(_subset, context, spikes, windows)
+    result = replace(analyse(subset or units), n_available_units=len(spikes))
+    if subset:
+        result = replace(result, members=context.step(members_apart, context, spikes, analyse))
+    return result
 
 
 def _finding(result: Clustering) -> str:
     early, late = result.early.significant_clusters, result.late.significant_clusters
     if early is None or late is None:
         early, late = result.early.clusters, result.late.clusters
-        return f"clusters, untested and possibly noise: {len(early)} early, {len(late)} late"
-    return f"clusters of similar spike trains, beyond chance: {len(early)} early, {len(late)} late"
+        text = f"clusters, untested and possibly noise: {len(early)} early, {len(late)} late"
+    else:
+        by_paper = f"{len(result.early.clusters)} and {len(result.late.clusters)}"
+        text = (
+            f"clusters of similar spike trains, beyond chance: {len(early)} early, "
+            f"{len(late)} late ({by_paper} by the paper's looser rule)"
+        )
+    return with_unit_count(text, len(result.unit_ids), result.n_available_units)
 
 
 ANALYSIS = Analysis(
     "clustering",
     _run,
     clustering,
-    steps={"subset": _subset, "test": _test},
+    steps={"subset": _subset, "members": members_apart, "test": _test},
     uses=("replayed_assemblies",),
     check=_data,
     cost=Cost(per_million_spikes=2.0),

@@ -1,5 +1,6 @@
 """Figures of causal entropy."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,7 @@ from cofire.report.style import (
     draw_null,
     legend_above,
 )
+from cofire.report.subsets import members_panel, subset_methods
 from cofire.runtime.arrays import FloatArray
 
 
@@ -29,7 +31,7 @@ def _methods(result: CausalEntropy) -> str:
         f"update weight of {used['delta_p']:g}. A pair was significant when their difference (CED) "
         f"lay over {used['threshold']:g} SD from its mean in {used['n_surrogates']} surrogates, "
         f"jittered uniformly in a window of {used['jitter_window']:g} s."
-    )
+    ) + subset_methods(len(result.unit_ids), result.n_available_units)
     if result.test is None:
         return text
     used = result.test.parameters
@@ -94,7 +96,8 @@ def _panels(result: CausalEntropy) -> list[Panel]:
                 partial(_draw_windows, result),
             )
         )
-    return shown + nested_panels(result)
+    shown += nested_panels(replace(result, members=None))
+    return shown + [members_panel(panel) for panel in panels(result.members)[:2]]
 
 
 @panels.register

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from cofire.analysis.section import Panel, Section, nested_panels, panels
 from cofire.measures.clustering.clusters import Clustering, FunctionalClusters
 from cofire.measures.clustering.significance import ClusteringTest
-from cofire.report.style import CHANCE, EPOCH_COLORS, HIGHLIGHT, INK, draw_null, legend_above
+from cofire.report.style import CATEGORY_COLORS, CHANCE, EPOCH_COLORS, draw_null, legend_above
+from cofire.report.subsets import members_panel, subset_methods
 from cofire.report.ticks import fix_ticks
 
 _MOST_LABELS = 100
@@ -24,7 +26,7 @@ def _methods(result: Clustering) -> str:
         "In an early and a late window, spike trains were merged in order of the scaled "
         f"significance of their average minimum distance, against {used['n_surrogates']} "
         f"surrogates jittered uniformly in a window of {used['jitter_window']:g} s."
-    )
+    ) + subset_methods(len(result.unit_ids), result.n_available_units)
     if (test := result.early.test or result.late.test) is None:
         return text
     used = test.parameters
@@ -63,15 +65,19 @@ def _panels(result: Clustering) -> list[Panel]:
             for p in _window_panels(window)
             if p.name != "steps"
         ]
-    return shown
+    trees = (panel for panel in panels(result.members) if panel.name.endswith("dendrogram"))
+    return shown + list(map(members_panel, trees))
 
 
 @panels.register
 def _window_panels(window: FunctionalClusters) -> list[Panel]:
-    how = "Dark merges come before the paper's cut-off, and make its clusters"
-    how += "; dots mark units whose cluster passes the test." if window.test else "."
-    if not window.n_significant_steps:
-        how = "All merges are grey, since none comes before the paper's cut-off."
+    how = "Merges below the dashed line make the paper's clusters, which noise gives too. "
+    if window.significant_clusters is None:
+        how += "They were not tested."
+    elif window.significant_clusters:
+        how += "Units of one colour and mark are a cluster that passes the test, as in the finding."
+    else:
+        how += "No cluster passes the test, so none is coloured."
     tree = Panel("dendrogram", "Order of merging", how, partial(_draw_tree, window), wide=True)
     return [tree, _steps_panel({"all": window}), *nested_panels(window)]
 
@@ -96,7 +102,7 @@ def _steps_panel(windows: Mapping[str, FunctionalClusters]) -> Panel:
             axes.plot(steps, window.significance, ".-", ms=4, color=color, label=name)
             counted = steps <= window.n_significant_steps
             axes.bar(steps[counted], window.significance[counted] - 1, 1, 1, fc=color, alpha=0.25)
-        axes.axhline(1, color=CHANCE, ls="--", lw=0.8, label="cut-off")
+        axes.axhline(1, color=CHANCE, ls="--", lw=0.8, label="paper's cut-off")
         bottom, top = axes.get_ylim()
         if bottom < -max(top, 3):
             highest = max(np.nanmax(tree.significance, initial=1) for tree in windows.values())
@@ -106,10 +112,11 @@ def _steps_panel(windows: Mapping[str, FunctionalClusters]) -> Panel:
         legend_above(axes)
 
     how = (
-        "The shaded area above the cut-off grows as groups fire more tightly together; merges far "
-        "below it may leave the plot."
+        "The shaded area is the paper's measure of how tightly groups fire together. Noise passes "
+        "its cut-off too, so the finding counts only clusters that beat shifted spikes. Merges far "
+        "below the cut-off may leave the plot."
     )
-    return Panel("steps", "Significance of each merge", how, draw)
+    return Panel("steps", "Each merge, by the paper's rule", how, draw)
 
 
 def _draw_tree(window: FunctionalClusters, axes: Axes) -> None:
@@ -123,14 +130,16 @@ def _draw_tree(window: FunctionalClusters, axes: Axes) -> None:
         left, right = nodes[int(first)], nodes[int(second)]
         links.append([left, (left[0], step), (right[0], step), right])
         nodes.append(((left[0] + right[0]) / 2, step))
-    colors = [INK if k < window.n_significant_steps else "#cccccc" for k in range(size - 1)]
+    colors = [CHANCE if k < window.n_significant_steps else "#d9d9d9" for k in range(size - 1)]
     axes.add_collection(LineCollection(links, colors=colors, linewidths=1))
-    axes.axhline(window.n_significant_steps + 0.5, color=CHANCE, ls="--", lw=0.8, label="cut-off")
-    if window.significant_clusters:
-        passing = np.flatnonzero(np.isin(ids, np.concatenate(window.significant_clusters)))
-        axes.plot(
-            passing, 0 * passing, "o", ms=4, c=HIGHLIGHT, clip_on=False, label="passes the test"
-        )
+    cut_off = window.n_significant_steps + 0.5
+    axes.axhline(cut_off, color=CHANCE, ls="--", lw=0.8, label="paper's cut-off")
+    styles = zip(cycle(CATEGORY_COLORS), cycle("os^Dv"))
+    for k, (cluster, (color, marker)) in enumerate(
+        zip(window.significant_clusters or (), styles, strict=False)
+    ):
+        x, label = np.flatnonzero(np.isin(ids, cluster)), None if k else "passes the test"
+        axes.plot(x, 0 * x, marker, ms=6, color=color, clip_on=False, zorder=3, label=label)
     shown = np.arange(0, size, -(-size // _MOST_LABELS))
     fix_ticks(axes.xaxis, shown, [str(unit) for unit in ids[shown]])
     if size > 30:
