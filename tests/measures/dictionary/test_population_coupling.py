@@ -72,6 +72,6 @@ def test_sparse_spikes_and_the_example_agree_with_dense_gaussians():
     rates /= 0.1 * np.sqrt(2 * np.pi)
     others, result = rates.sum(axis=0) - rates, population_coupling(trains, task=(0, 40))
     assert result.task == pytest.approx(np.corrcoef(rates, others).diagonal(3), abs=1e-5)
-    assert result.example_unit == 0
-    expected = np.column_stack([rates[0], others[0]])[:250]
+    assert result.example_unit == result.task.argmax()
+    expected = np.column_stack([rates[result.example_unit], others[result.example_unit]])[:250]
     assert result.example_rates["task"].values == pytest.approx(expected, abs=1e-4)

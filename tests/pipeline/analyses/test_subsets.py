@@ -56,4 +56,3 @@ def test_the_subsets_share_of_significant_pairs_is_the_populations():
     n_fast = [np.sum(part.unit_ids >= 32) for part in parts]
     for sample, expected in ((shares, share), (n_fast, 16 / 5)):
         assert np.mean(sample) == pytest.approx(expected, abs=3 * np.std(sample) / np.sqrt(30))
-    print("SHARE", share, np.mean(shares), np.std(shares) / np.sqrt(30))

@@ -70,5 +70,7 @@ class BinPlaces:
         def remaining_below(index: int) -> int:
             return int(self.ordered.searchsorted(taken[index]) - taken.searchsorted(taken[index]))
 
-        passed = [bisect_right(range(len(taken)), rank, key=remaining_below) for rank in ranks.flat]
+        passed = [
+            bisect_right(range(len(taken)), int(rank), key=remaining_below) for rank in ranks.flat
+        ]
         return self.ordered[ranks + np.array(passed, dtype=np.int64).reshape(ranks.shape)]

@@ -43,7 +43,8 @@ def count_words(epochs: Iterable[Spikes], bin_size: float, list_task: bool = Fal
     sums, sizes = np.zeros(1 + sum(most), np.uint64), np.zeros(1 + sum(most), np.int64)
     counts = np.zeros((len(grids), len(sums)), np.int64)
     in_task = np.empty((2, most[1] if list_task else 0), np.int64)
-    scratch = np.zeros(_BINS_AT_ONCE, np.uint64), *np.zeros((2, _BINS_AT_ONCE + 1), np.uint32)
+    bin_sizes, spoken = np.zeros((2, _BINS_AT_ONCE + 1), np.uint32)
+    scratch = np.zeros(_BINS_AT_ONCE, np.uint64), bin_sizes, spoken
     n_words, table, entries = 1, np.zeros(2 * _BINS_AT_ONCE, np.uint32), []
     for index, (epoch, grid) in enumerate(grids):
         tally, listed = counts[index], in_task if index == 1 else np.empty((2, 0), np.int64)

@@ -55,9 +55,8 @@ def _subset(
     def affordable(n_units: IntArray) -> BoolArray:
         # Memory must do for any sample, so for the busiest units. Work is that of the mean sample.
         busiest = np.sort(counts, axis=1)[:, ::-1]
-        most_units, most_spikes = (
-            np.cumsum(size, axis=1)[:, n_units - 1] for size in (busiest > 0, busiest)
-        )
+        most_units = np.minimum(n_units, np.count_nonzero(counts, axis=1)[:, None])
+        most_spikes = np.cumsum(busiest, axis=1)[:, n_units - 1]
         in_memory = gigabytes_needed(most_units, most_spikes, n_copies) <= options["max_gigabytes"]
         work = np.outer((counts > 0).mean(axis=1) * counts.mean(axis=1), n_units**2)
         return np.all(in_memory & (work <= max_work), axis=0)
