@@ -44,6 +44,7 @@ nav:
       - dandi.md
       - reports.md
       - cohorts.md
+      - experiments.md
       - machines.md
       - neo-elephant-pynapple.md
       - viewing-results.md

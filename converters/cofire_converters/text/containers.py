@@ -75,7 +75,7 @@ def open_tables(path: Path, choice: str | None = None) -> tuple[dict[str, Table]
             f"{path}: is a workbook of a kind that is not read. Save it as .xlsx."
         )
     if ending in WORKBOOK_ENDINGS:
-        sheets, others = _chosen(path, _sheets(path), choice, "sheet")
+        sheets, others = _chosen(path, read_sheets(path), choice, "sheet")
         return {name: Table(path, sheet=(name, text)) for name, text in sheets.items()}, others
     if ending in ARRAY_ENDINGS:
         arrays, others = read_arrays(path)
@@ -205,7 +205,7 @@ def _check_unpacked_size(path: Path, limit: int) -> None:
     limits.check_count(path, size, limit, "unpacked bytes")
 
 
-def _sheets(path: Path) -> dict[str, str]:
+def read_sheets(path: Path) -> dict[str, str]:
     """Each sheet as tab-separated text, with one line for each of its rows."""
     import openpyxl
 

@@ -47,6 +47,17 @@ class Column(NamedTuple):
     dtype: str = "float"
 
 
+def change(mapping: str, before: str, after: str, part: str = "") -> Callable[[Any], Any]:
+    """A column's value: one entry of a result's mapping less another, or a `part` of each."""
+
+    def difference(result: Any) -> float | None:
+        entries = [(getattr(result, mapping) or {}).get(key) for key in (before, after)]
+        first, later = (getattr(entry, part, None) if part else entry for entry in entries)
+        return None if first is None or later is None else later - first
+
+    return difference
+
+
 @dataclass(frozen=True)
 class Analysis:
     """An analysis: how it runs, what it needs, and how it is shown and compared.

@@ -185,7 +185,13 @@ def report(
         terminal.print_written([write_report(file, output or f"{stem(file)}.html", **which)])
 
 
-@app.command(epilog=example("cohort data/pfc-6 -o study", "cohort nwb/*.nwb -o study --jobs 8"))
+@app.command(
+    epilog=example(
+        "cohort data/pfc-6 -o study",
+        "cohort nwb/*.nwb -o study --jobs 8",
+        "cohort nwb/*.nwb -o study --design design.xlsx --compare condition",
+    )
+)
 @with_flags(flags.ANALYSIS, flags.SELECTION, flags.CONVERSION, flags.ANNOTATION)
 def cohort(
     sources: Annotated[list[str], Argument(metavar="SOURCE...", help="Recordings, raw or NWB.")],
@@ -205,6 +211,18 @@ def cohort(
         Path | None,
         Option(metavar="FILE", help="A table of recording and animal; by default the NWB subject."),
     ] = None,
+    design: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A table of each recording's animal and conditions."),
+    ] = None,
+    compare: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN",
+            help="Compare by a column of the design, or by genotype, sex, age, day or learning. "
+            "Repeat it for more.",
+        ),
+    ] = None,
     **options: Any,
 ) -> None:
     """Run many recordings, and summarise them together.
@@ -215,10 +233,11 @@ def cohort(
     from cofire.pipeline.cohort.run import cohort
 
     where: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
-    options |= {"by_animal": by_animal, "animals": animals}
+    options |= {"by_animal": by_animal, "animals": animals, "design": design, "compare": compare}
     summary = cohort(sources, output, reports=reports, overwrite=overwrite, **where, **options)
     terminal.print_text(f"{summary}\n")
-    terminal.print_written([output / "cohort.csv", output / "cohort.html"])
+    tables = ["cohort.csv", *["cohort_comparisons.csv"] * bool(len(summary.comparisons))]
+    terminal.print_written(output / name for name in (*tables, "cohort.html"))
     statuses = set(summary.recordings["status"])
     raise Exit(1 if "failed" in statuses else 2 if "bad_input" in statuses else 0)
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _PLACEHOLDER_START = datetime(names.PLACEHOLDER_YEAR, 1, 1, tzinfo=UTC)
 # DANDI demands these four. The taxon is "synthetic construct", and an open range is any age.
+# The only mark of that in released files, so never reword it.
+SIMULATED_START = "The start time is that of the simulation, as a placeholder."
 _NO_ANIMAL = {
     "subject_id": "simulated",
     "species": "http://purl.obolibrary.org/obo/NCBITaxon_32630",
@@ -83,8 +85,7 @@ def recording_to_nwb(recording: Recording, *, metadata: Mapping[str, Any] | None
     if recording.origins.get("epochs") == ReleasedMark.SIMULATED:
         if "session_start_time" not in facts:
             facts["session_start_time"] = datetime.now(UTC).replace(microsecond=0)
-            note = "The start time is that of the simulation, as a placeholder."
-            facts["notes"] = "\n".join(filter(None, [note, facts.get("notes")]))
+            facts["notes"] = "\n".join(filter(None, [SIMULATED_START, facts.get("notes")]))
         facts.setdefault("subject", Subject(**_NO_ANIMAL))
         # No clock samples simulated spikes, so only floating point limits their precision.
         resolution = float(np.spacing(np.abs(recording.spikes.times).max(initial=1.0)))

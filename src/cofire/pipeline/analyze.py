@@ -183,6 +183,18 @@ def obstacles(recording: Recording) -> dict[str, str]:
 
 
 def recording_facts(recording: Recording) -> dict[str, Any]:
+    periods = _observation(recording).periods
+    rests = {name: periods[name] for name in ("pre", "post") if name in periods}
+    # What the recording does not state has no entry, which is not a time of zero.
+    states = {"nrem": recording.sleep_stages.get("nrem"), **recording.movement}
+    in_rests = {
+        f"{state}_seconds": {name: (rest & time).duration for name, rest in rests.items()}
+        for state, time in states.items()
+        if time is not None
+    }
+    if recording.ripples is not None:
+        peaks = recording.ripples.peaks
+        in_rests["n_ripples"] = {name: int(t.contains(peaks).sum()) for name, t in rests.items()}
     return {
         "name": recording.name,
         "description": recording.description,
@@ -191,9 +203,8 @@ def recording_facts(recording: Recording) -> dict[str, Any]:
         "n_trials": 0 if recording.trials is None else len(recording.trials),
         "n_ripples": len(recording.ripples or ()),
         "epochs": {name: epoch.to_list() for name, epoch in recording.epochs.items()},
-        "analysed": {
-            name: time.to_list() for name, time in _observation(recording).periods.items()
-        },
+        "analysed": {name: time.to_list() for name, time in periods.items()},
+        "in_rests": in_rests,
         "unrecorded": recording.unrecorded.to_list(),
         "windows": {name: window.to_list() for name, window in recording.windows.items()},
         "sleep_seconds": {name: bouts.duration for name, bouts in recording.sleep_stages.items()},

@@ -1,14 +1,16 @@
 """What a cohort keeps of each recording's results."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cofire.analysis.declaration import Column
 from cofire.analysis.registry import VERDICT, analyses
+from cofire.measures.cohort.curves import Table, curves_of
 from cofire.measures.couplings.changes import Couplings
 from cofire.measures.couplings.potentiation import epoch_couplings
 from cofire.measures.replayed_assemblies.results import Reason
@@ -25,6 +27,16 @@ _JOINT_COLUMNS = {
     "candidate_effect": "float",
     "replayed_effect": "float",
 }
+# What can move a measure without any change in memory. A gain depends on both rests.
+COVARIATES = {
+    "nrem_pre": "seconds of NREM before the task",
+    "nrem_post": "seconds of NREM after the task",
+    "ripple_rate_pre": "ripples per second of the rest before the task",
+    "ripple_rate_post": "ripples per second of the rest after the task",
+    "moving_pre": "the share of the rest before the task spent moving",
+    "moving_post": "the share of the rest after the task spent moving",
+    "n_units": "the number of cells",
+}
 ASSEMBLY_COLUMNS = (
     *("cells", "n_cells", "replayed", "reason", "pooled", "timescale", "p"),
     *("effect", "effect_low", "effect_high", "planned_effect"),
@@ -37,7 +49,8 @@ _NOT_POOLED = (Reason.PAIR, Reason.SHARED_SPIKES, Reason.ONE_TETRODE, Reason.MOS
 class Row:
     """One task in a cohort. `couplings` are the flat pairs of pre, task and post.
 
-    The row of a recording's first task holds those of its `later` ones, and the `animal`.
+    The row of a recording's first task holds those of its `later` ones, the `animal`, and the
+    file's `facts` about it.
     """
 
     values: dict[str, Any] = field(default_factory=dict)
@@ -49,6 +62,8 @@ class Row:
     later: tuple["Row", ...] = ()
     assemblies: tuple[dict[str, Any], ...] = ()
     animal: str | None = None
+    facts: dict[str, str] = field(default_factory=dict)
+    curves: dict[str, Table] = field(default_factory=dict)
 
 
 def declared_columns() -> dict[str, tuple[str, Column]]:
@@ -62,7 +77,14 @@ def declared_columns() -> dict[str, tuple[str, Column]]:
 
 def column_types() -> dict[str, str]:
     declared = {key: column.dtype for key, (_, column) in declared_columns().items()}
-    return {"n_units": "Int64", **declared, **_JOINT_COLUMNS}
+    covariates = {key: "float" for key in COVARIATES if key != "n_units"}
+    return {"n_units": "Int64", **declared, **_JOINT_COLUMNS, **covariates}
+
+
+def row_names(table: pd.DataFrame) -> pd.Series:
+    """The recording, with the run for each task of a day but the first."""
+    later = ~table["run"].isin(["", Row.run])
+    return table["recording"].mask(later, table["recording"] + " (" + table["run"] + ")")
 
 
 def row_of_day(runs: Mapping[str, Results]) -> Row:
@@ -79,6 +101,7 @@ def row_of(results: Results, in_day: DayEntry | None = None) -> Row:
         for key, (name, column) in declared_columns().items()
     }
     values |= {"n_units": results.recording["n_units"], "skipped": " ".join(results.skipped)}
+    values |= _covariates(results.recording)
     for path in _DEPTH_OF_TESTS:
         values["sleep_depth"] = values["sleep_depth"] or _cell(results.analyses, path)
     done: Any = results.analyses
@@ -105,7 +128,19 @@ def row_of(results: Results, in_day: DayEntry | None = None) -> Row:
             values |= _effects(assemblies)
     if in_day:
         values["verdict"] = in_day["outcome"]
-    return Row(values, by_bin_size, couplings, assemblies=assemblies)
+    return Row(values, by_bin_size, couplings, assemblies=assemblies, curves=curves_of(done))
+
+
+def _covariates(facts: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
+    stated = facts.get("in_rests", {})
+    for rest, seconds in stated.get("nrem_seconds", {}).items():
+        yield f"nrem_{rest}", seconds
+    for rest, count in stated.get("n_ripples", {}).items():
+        if seconds := sum(stop - start for start, stop in facts["analysed"][rest]):
+            yield f"ripple_rate_{rest}", count / seconds
+    for rest, running in stated.get("running_seconds", {}).items():
+        if tracked := running + stated["still_seconds"][rest]:
+            yield f"moving_{rest}", running / tracked
 
 
 def _named_by(verdict: Any) -> list[list[int]]:

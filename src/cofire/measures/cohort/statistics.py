@@ -9,8 +9,16 @@ import pandas as pd
 import scipy  # its subpackages load when they are first used
 
 from cofire.analysis.registry import with_needs
+from cofire.measures.cohort import sentences
 from cofire.measures.cohort.assemblies import about_animals, pool, samples, statements
-from cofire.measures.cohort.rows import ASSEMBLY_COLUMNS, Row, column_types, declared_columns
+from cofire.measures.cohort.experiment import Experiment
+from cofire.measures.cohort.rows import (
+    ASSEMBLY_COLUMNS,
+    Row,
+    column_types,
+    declared_columns,
+    row_names,
+)
 from cofire.measures.couplings.changes import (
     CLASS_NAMES,
     Couplings,
@@ -52,6 +60,16 @@ class Cohort:
         The share with an assembly, the assemblies per task, and the pooled effects.
     per
         What counts once in `pooled` and `tests`: ``recording`` or ``animal``.
+    comparisons
+        One row per measure and compared column, with the animal as the unit.
+    comparison_details
+        The ``pairwise`` and ``adjusted`` comparisons and those of each ``covariate``, by ``kind``.
+    conditions
+        One row per analysed task, with every column that it can be compared by, as text.
+    curves
+        The tables behind the papers' figures, by name.
+    experiment
+        What the sentences and figures of the comparisons are made from. Its form may change.
     """
 
     recordings: pd.DataFrame
@@ -63,6 +81,13 @@ class Cohort:
     animals: pd.DataFrame = field(default_factory=pd.DataFrame)
     pooled: pd.DataFrame = field(default_factory=pd.DataFrame)
     per: str = "recording"
+    comparisons: pd.DataFrame = field(default_factory=lambda: Experiment().table())
+    comparison_details: pd.DataFrame = field(default_factory=lambda: Experiment().details())
+    conditions: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["recording", "run", "animal"])
+    )
+    curves: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    experiment: Experiment = field(default_factory=Experiment)
 
     def summary(self) -> str:
         """The cohort in a few lines of plain text.
@@ -70,7 +95,8 @@ class Cohort:
         Returns
         -------
         str
-            The number of recordings, their verdicts and assemblies, and what limits them.
+            The number of recordings, their verdicts, assemblies and comparisons, and what limits
+            them.
         """
         table = self.recordings
         n_all, n_failed = table["recording"].nunique(), (table["error"] != "").sum()
@@ -97,7 +123,7 @@ class Cohort:
                 f"An Ising fit did NOT CONVERGE in {', '.join(unsettled)}; what rests on it is "
                 "left out of the pooled results."
             )
-        return "\n".join([*lines, *_cautions(table)])
+        return "\n".join([*lines, *_cautions(table), *sentences.statements(self.experiment)])
 
     def __repr__(self) -> str:
         return self.summary()
@@ -162,13 +188,17 @@ def summarize_cohort(
         animals=samples(table, "animal"),
         pooled=pool(table, per),
         per=per,
+        curves=_curves(tasks),
     )
 
 
-def row_names(table: pd.DataFrame) -> pd.Series:
-    """The recording, with the run for each task of a day but the first."""
-    later = ~table["run"].isin(["", Row.run])
-    return table["recording"].mask(later, table["recording"] + " (" + table["run"] + ")")
+def _curves(tasks: list[tuple[str, Row]]) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for name, row in tasks:
+        about = {"recording": name, "run": row.run, "label": row.values.get("label")}
+        for key, table in row.curves.items():
+            parts.setdefault(key, []).append(pd.DataFrame(about | table))
+    return {key: pd.concat(tables, ignore_index=True) for key, tables in parts.items()}
 
 
 def _per_day(table: pd.DataFrame, *keys: str) -> pd.DataFrame:

@@ -42,5 +42,7 @@ ANALYSIS = Analysis(
         "label": Column("label", "object"),
         "stage": Column("stage", "object"),
         "learning_trial": Column("learning_trial", "Int64"),
+        "share_correct": "share_correct",
     },
+    main_value="share_correct",
 )

@@ -7,7 +7,7 @@ from operator import or_
 import numpy as np
 
 from cofire.analysis.context import Context
-from cofire.analysis.declaration import Analysis, Cost
+from cofire.analysis.declaration import Analysis, Column, Cost, change
 from cofire.measures.causal_entropy.entropy import CausalEntropy, causal_entropy
 from cofire.measures.causal_entropy.histograms import paired_units, require_few_units
 from cofire.measures.causal_entropy.significance import causal_entropy_test
@@ -109,5 +109,7 @@ ANALYSIS = Analysis(
     check=_data,
     cost=Cost(per_million_spikes=1.5),
     finding=_finding,
+    columns={"ordered_pairs_gain": Column(change("share_equal_history", "early", "late"))},
+    main_value="ordered_pairs_gain",
     section="cofire.report.sections.causal_entropy:SECTION",
 )

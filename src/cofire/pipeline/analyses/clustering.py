@@ -101,5 +101,7 @@ ANALYSIS = Analysis(
     check=_data,
     cost=Cost(per_million_spikes=2.0),
     finding=_finding,
+    columns={"cluster_area_change": "area_change"},
+    main_value="cluster_area_change",
     section="cofire.report.sections.clustering:SECTION",
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cofire.analysis.declaration import Analysis
+from cofire.analysis.declaration import Analysis, Column, change
 from cofire.measures.dictionary.population_coupling import (
     PopulationCoupling,
     population_coupling,
@@ -29,6 +29,7 @@ ANALYSIS = Analysis.of(
         "coupling_pre_task": "correlations.pre_task",
         "coupling_task_post": "correlations.task_post",
         "coupling_pre_post": "correlations.pre_post",
+        "coupling_gain": Column(change("correlations", "pre_task", "task_post")),
     },
-    main_value="coupling_task_post",
+    main_value="coupling_gain",
 )

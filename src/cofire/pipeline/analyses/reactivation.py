@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cofire.analysis.context import Context
-from cofire.analysis.declaration import Analysis, Column
+from cofire.analysis.declaration import Analysis, Column, change
 from cofire.measures.depth.results import with_depth
 from cofire.measures.reactivation.around_ripples import ripple_reactivation
 from cofire.measures.reactivation.events import activation_events
@@ -78,6 +78,7 @@ ANALYSIS = Analysis(
         "ev": "explained_variance.ev",
         "rev": "explained_variance.rev",
         "replay_p": "p_value",
+        "replay_gain": Column(change("total_replay", "pre", "post")),
     },
-    main_value="ev",
+    main_value="replay_gain",
 )

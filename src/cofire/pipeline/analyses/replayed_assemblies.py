@@ -103,5 +103,6 @@ ANALYSIS = Analysis(
     off_by_default=("elephant",),
     cost=Cost(per_thousand_pair_hours=0.001),
     finding=_finding,
+    main_value="candidate_effect",  # the cohort makes it, since it rests on the verdict too
     section="cofire.report.sections.replayed_assemblies:SECTION",
 )

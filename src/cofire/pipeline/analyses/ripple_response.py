@@ -1,7 +1,7 @@
 """RR and AR of the potentiated group, or of one that the user names, in both sleeps."""
 
 from cofire.analysis.context import Context
-from cofire.analysis.declaration import Analysis
+from cofire.analysis.declaration import Analysis, Column, change
 from cofire.measures.couplings.results import flagged
 from cofire.measures.ripples.response import RippleResponse, ripple_response
 from cofire.pipeline.analyses._shared import cells, group_epochs, ripple_peaks, tested
@@ -56,6 +56,7 @@ ANALYSIS = Analysis(
         "ripple_slow_p": "p_slow",
         "ar_fast": "ar_fast",
         "ar_slow": "ar_slow",
+        "ripple_z_gain": Column(change("curves", "pre", "post", "z_fast")),
     },
-    main_value="ripple_z_fast",
+    main_value="ripple_z_gain",
 )

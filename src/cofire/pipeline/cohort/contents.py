@@ -21,9 +21,9 @@ from cofire_converters.errors import files_read
 _LARGEST_HASHED = 2**27
 
 
-def contents(source: PathLike, request: Request, output: Path) -> Any:
+def source_files(source: PathLike, request: Request, output: Path) -> list[Path]:
     if is_url(source):
-        return [address(source), _remote_signature(str(source), request)]
+        return []
     path = Path(source)
     files: Iterable[Path]
     if is_zarr(path):
@@ -34,7 +34,13 @@ def contents(source: PathLike, request: Request, output: Path) -> Any:
         # Only the converter knows which files belong to a source, such as params.py's neighbours.
         with files_read() as files, suppress(InputError):  # the run itself says what is wrong
             read_source(source, request)
-    return [(file.name, signature(file)) for file in sorted(files) if not os.path.isdir(file)]
+    return [file for file in sorted(files) if not os.path.isdir(file)]
+
+
+def contents(source: PathLike, request: Request, files: Iterable[Path]) -> Any:
+    if is_url(source):
+        return [address(source), _remote_signature(str(source), request)]
+    return [(file.name, signature(file)) for file in files]
 
 
 def signature(path: Path) -> str:

@@ -16,10 +16,14 @@ from cofire.nwb.files.sources import is_url
 from cofire.nwb.files.writer import atomic_path, clear_leftovers, folder_for, require_writable
 from cofire.nwb.store.results import read_results
 from cofire.nwb.store.runs import DEFAULT_RUN
-from cofire.pipeline.cohort.animals import given_animals, subject_of, with_animal
+from cofire.pipeline.cohort import kept_rows
 from cofire.pipeline.cohort.cluster import on_cluster
-from cofire.pipeline.cohort.fingerprint import fingerprint
+from cofire.pipeline.cohort.conditions import checked_columns, with_animal, with_comparisons
+from cofire.pipeline.cohort.contents import source_files
+from cofire.pipeline.cohort.design import DesignLike, read_design
+from cofire.pipeline.cohort.fingerprint import fingerprint, settings_key
 from cofire.pipeline.cohort.names import distinct_names
+from cofire.pipeline.cohort.subject import subject_of
 from cofire.pipeline.cohort.workers import on_processes
 from cofire.pipeline.configuration.config import resolve_config
 from cofire.pipeline.configuration.options import (
@@ -48,6 +52,7 @@ class _Job:
     folder: Path
     request: Request
     threads: int
+    designs: tuple[str, ...] = ()
 
 
 def cohort(
@@ -60,6 +65,8 @@ def cohort(
     overwrite: bool = False,
     by_animal: bool = False,
     animals: Mapping[str, str] | PathLike | None = None,
+    design: DesignLike | None = None,
+    compare: str | Iterable[str] | None = None,
     **options: Unpack[RunOptions],
 ) -> Cohort:
     """`run` many recordings and summarise them, as ``cofire cohort`` does.
@@ -89,13 +96,21 @@ def cohort(
     animals : mapping, str or path-like, optional
         Each recording's animal by its name, or a table with the columns ``recording`` and
         ``animal``. By default, the ``subject_id`` in its NWB file.
+    design : str, path-like, DataFrame or mapping, optional
+        A table with the columns ``recording``, ``animal`` and any others, and ``run`` for a day of
+        several tasks. A mapping is as ``{"day1": {"animal": "rat1", "condition": "drug"}}``.
+    compare : str or iterable of str, optional
+        The columns by which each analysis's main value is compared, with the animal as the unit:
+        those of `design`, or ``genotype``, ``sex``, ``age``, ``date``, ``day``, ``learning``,
+        ``label``, ``stage``, ``learning_trial`` or ``share_correct``. By default ``learning``, if
+        there are learning and stable recordings. Changing these two redoes no recording.
     **options : keyword arguments
         Those of `run`, for every recording.
 
     Returns
     -------
     Cohort
-        Tables of the recordings and their assemblies, the pooled effect, and the tests.
+        Tables of the recordings and their assemblies, the pooled effect, the tests and comparisons.
 
     Examples
     --------
@@ -118,11 +133,15 @@ def cohort(
     told: set[str] = set()
     with ExitStack() as stack:
         named = distinct_names(_expanded(sources, stack))
-        given = given_animals(animals, named)
+        given = read_design(named, design, animals)
+        columns = checked_columns(compare, given, named)
+        designs = [
+            os.path.abspath(t) for t in (design, animals) if isinstance(t, str | os.PathLike)
+        ]
         stack.enter_context(folder_for(folder / "cohort.html"))
         jobs = min(jobs or thread_count(), len(named))
         threads = 1 if scheduler else max(1, thread_count() // jobs)
-        work = [_Job(*item, folder, request, threads) for item in named.items()]
+        work = [_Job(*item, folder, request, threads, tuple(designs)) for item in named.items()]
         before = {name: file_state(folder / f"{name}.nwb") for name in named}
         stack.callback(_tidy, folder, named)
         done = (
@@ -142,6 +161,7 @@ def cohort(
     significance = resolve_config(request.analyses.config)["potentiation"]["significance"]
     rows = {name: with_animal(rows[name], name, given) for name in named}
     summary = summarize_cohort(rows, significance, "animal" if by_animal else "recording")
+    summary = with_comparisons(summary, rows, given, columns, request.analyses.seed)
     _write(summary, folder, reports)
     return summary
 
@@ -174,8 +194,7 @@ def _local_inputs(sources: Iterable[str], request: Request) -> list[str]:
 def _attempt(job: _Job) -> tuple[Row, list[Notice]]:
     with collected() as notices, limit_threads(job.threads):
         try:
-            row = row_of_day(_results(job))
-            return replace(row, animal=subject_of(job.folder / f"{job.name}.nwb")), notices
+            return _row(job), notices
         except OptionError:
             raise  # every other recording would fail the same way
         except InputError as error:
@@ -185,10 +204,37 @@ def _attempt(job: _Job) -> tuple[Row, list[Notice]]:
             return Row(status="failed", error=f"{type(error).__name__}: {error}"), notices
 
 
-def _results(job: _Job) -> dict[str, Results]:
+def _row(job: _Job) -> Row:
+    """By the cheapest sure way: the files' states, then their contents, and then the results."""
     path, page = (job.folder / f"{job.name}.{ending}" for ending in ("nwb", "html"))
     require_other_file(job.source, path)
-    digest = fingerprint(job.source, job.request, job.folder)
+    settings, output = settings_key(job.request), job.request.output
+    kept = (
+        None if output.overwrite or (output.report and not page.exists()) else kept_rows.load(path)
+    )
+    if (
+        kept
+        and kept.settings == settings
+        and kept_rows.is_untouched(kept, job.source, job.folder, job.designs)
+    ):
+        return kept.row
+    files = source_files(job.source, job.request, job.folder)
+    names = list(map(os.path.abspath, files))
+    states = {} if is_url(job.source) else kept_rows.states(job.source, names, job.folder)
+    digest = fingerprint(job.source, job.request, job.folder, files)
+    if kept and kept.key == digest:
+        row = kept.row
+    else:
+        row = row_of_day(_results(job, digest, path, page))
+        animal, facts = subject_of(path)
+        row = replace(row, animal=animal, facts=facts)
+    # A link may hold a secret, and has no state to compare.
+    source = "" if is_url(job.source) else job.source
+    kept_rows.keep(path, kept_rows.KeptRow(row, digest, settings, source, names, states))
+    return row
+
+
+def _results(job: _Job, digest: str, path: Path, page: Path) -> dict[str, Results]:
     results = None
     if path.exists() and not job.request.output.overwrite:
         try:
@@ -227,6 +273,7 @@ def _tidy(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         for ending in ("nwb", "html"):
             clear_leftovers(folder / f"{name}.{ending}")
+        clear_leftovers(kept_rows.row_path(folder / f"{name}.nwb"))
 
 
 def _write(summary: Cohort, folder: Path, reports: bool) -> None:
@@ -241,6 +288,9 @@ def _write(summary: Cohort, folder: Path, reports: bool) -> None:
         "cohort_assemblies.csv": as_csv(summary.assemblies),
         "cohort_animals.csv": as_csv(summary.animals),
         "cohort_pooled.csv": as_csv(summary.pooled),
+        "cohort_comparisons.csv": as_csv(summary.comparisons),
+        "cohort_comparison_details.csv": as_csv(summary.comparison_details),
+        "cohort_conditions.csv": as_csv(summary.conditions),
         "cohort.html": cohort_page(summary, linked=reports),
     }
     for name, text in texts.items():

@@ -1,7 +1,6 @@
 """The papers' figures over many recordings."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,21 +11,20 @@ from cofire.measures.cohort.assemblies import samples
 from cofire.measures.cohort.statistics import Cohort, scored, settled
 from cofire.measures.depth.results import DIFFERENCES
 from cofire.report.class_bars import draw_classes
+from cofire.report.cohort_plots import STAGES, by_label, draw_by_width
+from cofire.report.sections.cohort_comparisons import comparison_panel
+from cofire.report.sections.cohort_papers import paper_panels
 from cofire.report.style import CHANCE, HIGHLIGHT, INK, draw_identity, legend_above
-from cofire.report.width_axis import width_axis
 from cofire.results.display import counted
-
-_LABEL_STYLES = {"learning": (HIGHLIGHT, "o"), "stable": (INK, "s"), "other": (CHANCE, "^")}
-_STAGES = {
-    "neither": "neither\ncriterion",
-    "learning_trial": "learning\ntrial",
-    "rule_change": "rule\nchange",
-}
 
 
 @panels.register
 def _cohort_panels(cohort: Cohort) -> list[Panel]:
-    return [panel for panel, lacking in offered(cohort) if not lacking]
+    return [
+        *map(comparison_panel, cohort.experiment.findings),
+        *(panel for panel, lacking in offered(cohort) if not lacking),
+        *paper_panels(cohort),
+    ]
 
 
 def offered(cohort: Cohort) -> list[tuple[Panel, str]]:
@@ -190,27 +188,18 @@ def _draw_scores(table: pd.DataFrame, axes: Axes) -> None:
 
 
 def _draw_ripples(table: pd.DataFrame, axes: Axes) -> None:
-    places = table["stage"].map(list(_STAGES).index)
+    places = table["stage"].map(list(STAGES).index)
     axes.plot(places - 0.12, table["ripple_z_fast"], "o", color=HIGHLIGHT, ms=4, label="fast")
     axes.plot(places + 0.12, table["ripple_z_slow"], "s", color=INK, ms=4, label="slow")
     axes.axhline(0, color=CHANCE, lw=0.8)
-    axes.set_xticks(range(len(_STAGES)), labels=_STAGES.values())
+    axes.set_xticks(range(len(STAGES)), labels=STAGES.values())
     axes.set(xlim=(-0.5, 2.5), ylabel="Ripple response (Z)")
     legend_above(axes, 2)
 
 
-def _by_label(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
-    labels = table["label"].astype(object).fillna("other")
-    return [
-        (table[labels == label], {"color": color, "marker": marker, "label": label})
-        for label, (color, marker) in _LABEL_STYLES.items()
-        if (labels == label).any()
-    ]
-
-
 def _draw_pairs(table: pd.DataFrame, before: str, after: str, label: str, axes: Axes) -> None:
     known = table.dropna(subset=[before, after])
-    for rows, style in _by_label(known):
+    for rows, style in by_label(known):
         axes.plot(rows[before], rows[after], ls="", ms=5, **style)
     values = known[[before, after]].to_numpy()
     axes.update_datalim([(values.min(),) * 2, (values.max(),) * 2])
@@ -221,13 +210,6 @@ def _draw_pairs(table: pd.DataFrame, before: str, after: str, label: str, axes: 
 
 
 def _draw_convergence(words: pd.DataFrame, axes: Axes) -> None:
-    axes.axhline(0, color=CHANCE, lw=0.8)
-    for index, (rows, style) in enumerate(_by_label(words)):
-        scale = 1000 * 1.07 ** (index - 1)
-        values = rows["corrected_convergence"]
-        axes.plot(scale * rows["bin_size"], values, ".", ms=3, alpha=0.6, color=style["color"])
-        medians = values.groupby(rows["bin_size"]).median()
-        axes.plot(scale * medians.index, medians, ms=4, **style)
-    width_axis(axes, np.unique(words["bin_size"]))
+    draw_by_width("bin_size", "Bin size", words, "corrected_convergence", axes)
     axes.set_ylabel("Corrected convergence")
     legend_above(axes)
