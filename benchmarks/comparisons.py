@@ -28,7 +28,7 @@ DESIGNS = {
     "two levels between 5 and 7 animals": [[0]] * 5 + [[1]] * 7,
     "five days within 8 animals": [[0.0, 1.0, 2.0, 3.0, 4.0]] * 8,
     "a number between 10 animals": [[float(k)] for k in range(10)],
-    "three levels within 5 animals": [[0, 1, 2]] * 5,
+    "three levels within 8 animals": [[0, 1, 2]] * 8,
     "three levels between 3, 3 and 4 animals": [[0]] * 3 + [[1]] * 3 + [[2]] * 4,
 }
 TREATMENTS = {

@@ -82,17 +82,17 @@ def test_p_is_scipys_and_the_interval_holds_what_it_accepts(method):
 
 
 def test_three_levels_equal_scipys_permutations_of_the_usual_statistics():
-    def repeated_f(*levels):
-        y = np.array(levels) - np.mean(levels, axis=0)
-        return y.mean(axis=1).var() / (y - y.mean(axis=1, keepdims=True)).var()
+    def between_levels(signs):
+        y = v.reshape(3, 6)
+        return ((y - y.mean(axis=0)) * signs).mean(axis=1).var()
 
     def welch_f(*groups):
         return anova_oneway(groups, use_var="unequal").statistic
 
-    v = noise(9)
-    within = compare(tidy("abc" * 3, "xxxyyyzzz", v)).inference
-    expected = exact(v.reshape(3, 3), repeated_f, "samples", alternative="greater")
-    assert (within.p_value, within.least_p) == pytest.approx((expected, 6 / 6**3))
+    v = noise(18)
+    within = compare(tidy("abcdef" * 3, "x" * 6 + "y" * 6 + "z" * 6, v)).inference
+    expected = exact((np.ones(6),), between_levels, "samples", alternative="greater")
+    assert (within.p_value, within.least_p) == pytest.approx((expected, 2 / 2**6))
     between = compare(tidy("abcdefg", "xxyyzzz", v[:7])).inference
     expected = exact((v[:2], v[2:4], v[4:7]), welch_f, "independent", alternative="greater")
     assert (between.p_value, between.least_p) == pytest.approx((expected, 2 / 210))
@@ -201,5 +201,5 @@ def test_the_page_opens_with_the_comparison_and_levels_stay_text():
     page = cohort_page(cohort, linked=False)
     assert page.index('id="comparison"') < page.index('id="verdict"')
     assert "<b>" not in page
-    assert "permuted within each animal" in sentences.methods(cohort.experiment)
+    assert "flipped together" in sentences.methods(cohort.experiment)
     assert b">$a^$<" in rendered(comparison_panel(cohort.experiment.findings[0]))

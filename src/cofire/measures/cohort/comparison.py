@@ -19,7 +19,7 @@ class Method(Enum):
     SLOPES = "sign-flip test of the slopes within animals"
     GROUPS = "permutation test of Welch's t between animals"
     CORRELATION = "permutation test of the correlation between animals"
-    LEVELS_WITHIN = "permutation test of all levels within animals"
+    LEVELS_WITHIN = "sign-flip test of all levels within animals"
     LEVELS_BETWEEN = "permutation test of Welch's F between animals"
 
 
@@ -123,10 +123,8 @@ def _between_levels(
             return Method.DIFFERENCES, permutation.sign_flips(differences, seed)
         return Method.GROUPS, permutation.two_groups(values, codes == 1, seed)
     if is_within:
-        animals = pd.factorize(means["animal"])[0]
-        if animals.max() == 0:
-            return Method.LEVELS_WITHIN, Inference()
-        return Method.LEVELS_WITHIN, permutation.repeated_levels(values, codes, animals, seed)
+        profiles = means.assign(level=codes).pivot(index="animal", columns="level", values="value")
+        return Method.LEVELS_WITHIN, permutation.repeated_levels(profiles.to_numpy(float), seed)
     if np.bincount(codes).min() < 2:
         return Method.LEVELS_BETWEEN, Inference()
     return Method.LEVELS_BETWEEN, permutation.several_groups(values, codes, seed)

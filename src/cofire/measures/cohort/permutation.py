@@ -98,38 +98,28 @@ def slope(values: FloatArray, numbers: FloatArray, seed: int = 0) -> Inference:
 def several_groups(values: FloatArray, levels: IntArray, seed: int = 0) -> Inference:
     """Whether any of several groups of animals differs, by Welch's F."""
     null = _shuffles(tuple(levels.astype(float)), seed)
-    return _omnibus(null, _welch_f, values)
+    return _omnibus(null, _welch_f, (values - values.mean())[:, None])
 
 
-def repeated_levels(
-    values: FloatArray, levels: IntArray, animals: IntArray, seed: int = 0
-) -> Inference:
-    """Whether any level differs within animals. Each one's levels are shuffled among its values."""
-    places = [np.flatnonzero(animals == animal) for animal in np.unique(animals)]
-    is_exact = prod(factorial(len(place)) for place in places) <= MOST_EXACT
-    if is_exact:
-        orders = [_shuffles(tuple(levels[place].astype(float)), seed).rows for place in places]
-        picks = np.indices([len(order) for order in orders]).reshape(len(orders), -1)
-        parts = [order[pick] for order, pick in zip(orders, picks, strict=True)]
-    else:
-        rng = generator(seed, "levels within animals")
-        parts = [_drawn(levels[place], rng) for place in places]
-    columns = np.concatenate(places)
-    owner = np.repeat(np.arange(len(places)), [len(place) for place in places])
+def repeated_levels(profiles: FloatArray, seed: int = 0) -> Inference:
+    """Whether any level differs within animals. `profiles` are animals by levels, or NaN.
 
-    def between_levels(rows: FloatArray, y: FloatArray) -> FloatArray:
-        """The sum of squares that the F of a repeated-measures ANOVA rises with."""
-        centred = y - (np.bincount(owner, y[:, 0]) / np.bincount(owner))[owner, None]
-        masks = (rows == level for level in np.unique(levels))
-        return np.sum([(mask @ centred) ** 2 / mask[0].sum() for mask in masks], axis=0)
+    An animal's deviations from its mean flip their signs together. Shuffling its levels instead
+    would reject too often where animals differ in their response to one level.
+    """
+    if len(profiles) < 2:
+        return Inference()
+    deviations = np.nan_to_num(profiles - np.nanmean(profiles, axis=1, keepdims=True))
+    counts = np.isfinite(profiles).sum(axis=0)
 
-    null = _Null(np.hstack(parts), is_exact)
-    return _omnibus(null, between_levels, values[columns])
+    def between_levels(signs: FloatArray, y: FloatArray) -> FloatArray:
+        return ((signs @ y) ** 2 / counts).sum(axis=1, keepdims=True)
+
+    return _omnibus(_signs(len(profiles), seed), between_levels, deviations)
 
 
 def _omnibus(null: _Null, statistic: Statistic, values: FloatArray) -> Inference:
-    scaled = (values - values.mean()) / (np.ptp(values) or 1.0)
-    p = float(_upper_tail(statistic(null.rows, scaled[:, None]))[0])
+    p = float(_upper_tail(statistic(null.rows, values / (np.ptp(values) or 1.0)))[0])
     # An arrangement that only renames the levels ties with the observed one.
     _, firsts, level = np.unique(null.rows[0], return_index=True, return_inverse=True)
     least = float((null.rows == null.rows[:, firsts[level]]).all(axis=1).mean())

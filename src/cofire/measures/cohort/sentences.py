@@ -25,8 +25,9 @@ _HOW = {
     Method.GROUPS: "the animals' labels were permuted, with Welch's t as the statistic",
     Method.CORRELATION: "the slope across the animals' means was tested by permuting them, with "
     "Pearson's correlation as the statistic",
-    Method.LEVELS_WITHIN: "the levels were permuted within each animal, with the sum of squares "
-    "between levels as the statistic, and then compared in pairs",
+    Method.LEVELS_WITHIN: "the signs of each animal's deviations from its mean were flipped "
+    "together, with the sum of squares between levels as the statistic, and the levels were then "
+    "compared in pairs",
     Method.LEVELS_BETWEEN: "the animals' labels were permuted, with Welch's F as the statistic, "
     "and the levels were then compared in pairs",
 }
@@ -43,7 +44,7 @@ def listed(names: Sequence[str]) -> str:
 
 def statements(experiment: Experiment) -> Iterator[str]:
     for question in experiment.questions:
-        yield f"\nComparison by {question.column}:"
+        yield f"\nComparison by {question.column}, in which each animal counts once:"
         yield from results(question)
         yield from (f"CAUTION: {text}" for text in cautions(question, experiment))
 

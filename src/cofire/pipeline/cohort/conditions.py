@@ -17,6 +17,7 @@ from cofire.pipeline.cohort.levels import day_number, doubts, typed
 from cofire.pipeline.cohort.subject import FACTS, subject_of
 from cofire.runtime.errors import InputError, suggest
 from cofire.runtime.notices import tell
+from cofire.spikes.recording import ReleasedMark
 
 _DAY = "day"
 _OF_BEHAVIOR = ("label", "stage", "learning_trial", "share_correct")
@@ -55,7 +56,7 @@ def checked_columns(
 def with_animal(row: Row, name: str, design: Design) -> Row:
     if (given := design.animals.get(name)) is None:
         return row
-    if row.animal not in (None, given):
+    if row.animal not in (None, ReleasedMark.SIMULATED, given):
         tell([f"{name} counts as animal {given}, as given; its file says {row.animal}."])
     return replace(row, animal=given)
 
