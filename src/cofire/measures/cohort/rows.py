@@ -16,6 +16,7 @@ from cofire.measures.couplings.potentiation import epoch_couplings
 from cofire.measures.replayed_assemblies.results import Reason
 from cofire.measures.verdict import Outcome
 from cofire.results.base import DayEntry, Results
+from cofire.spikes.intervals import Intervals
 
 # The tests measure depth for themselves where that analysis did not run.
 _DEPTH_OF_TESTS = ("potentiation.test.sleep_depth", "reactivation.test.sleep_depth")
@@ -37,6 +38,7 @@ COVARIATES = {
     "moving_post": "the share of the rest after the task spent moving",
     "n_units": "the number of cells",
 }
+_LEAST_TRACKED = 0.5  # of a rest; the task's tracking often runs on into its first seconds
 ASSEMBLY_COLUMNS = (
     *("cells", "n_cells", "replayed", "reason", "pooled", "timescale", "p"),
     *("effect", "effect_low", "effect_high", "planned_effect"),
@@ -133,13 +135,14 @@ def row_of(results: Results, in_day: DayEntry | None = None) -> Row:
 
 def _covariates(facts: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
     stated = facts.get("in_rests", {})
+    lengths = {name: Intervals(time).duration for name, time in facts.get("analysed", {}).items()}
     for rest, seconds in stated.get("nrem_seconds", {}).items():
         yield f"nrem_{rest}", seconds
     for rest, count in stated.get("n_ripples", {}).items():
-        if seconds := sum(stop - start for start, stop in facts["analysed"][rest]):
-            yield f"ripple_rate_{rest}", count / seconds
+        if lengths[rest]:
+            yield f"ripple_rate_{rest}", count / lengths[rest]
     for rest, running in stated.get("running_seconds", {}).items():
-        if tracked := running + stated["still_seconds"][rest]:
+        if (tracked := running + stated["still_seconds"][rest]) > _LEAST_TRACKED * lengths[rest]:
             yield f"moving_{rest}", running / tracked
 
 
