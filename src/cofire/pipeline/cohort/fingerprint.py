@@ -1,14 +1,14 @@
 """The key of a cohort's recording, found without analysing it, to tell what needs redoing."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from cofire.pipeline.cohort.contents import contents, signature, source_files
 from cofire.pipeline.configuration.config import resolve_config
 from cofire.pipeline.configuration.options import PathLike
-from cofire.pipeline.configuration.request import FILE_OPTIONS, Request
+from cofire.pipeline.configuration.request import Request, file_options
 from cofire.pipeline.resume_key import resume_key
 from cofire.results.export import plain
 
@@ -25,9 +25,8 @@ def settings_key(request: Request, read: Any = None) -> str:
     analyses = request.analyses
     parts = [request.conversion.given, request.annotation.given, request.selection.given]
     for given in parts:
-        for key in given.keys() & FILE_OPTIONS:
-            if not isinstance(given[key], Mapping):
-                given[key] = signature(Path(given[key]))
+        for key in file_options(given):
+            given[key] = signature(Path(given[key]))
     chosen = vars(analyses) | {key: sorted(getattr(analyses, key)) for key in ("only", "skip")}
     del chosen["config"]
     data = plain([*parts, chosen, read])
