@@ -169,7 +169,8 @@ def study(compare, changed=None, levels=("saline", "drug")):
 
 def test_the_planned_measure_leads_and_what_is_no_measurement_stays_out(monkeypatch):
     name = "reactivation_strength"
-    outside = extend.Analysis(name, print, print, columns={"mine": "x"}, main_value="mine")
+    columns = {**getattr(analyses().get(name), "columns", {}), "mine": "x"}
+    outside = extend.Analysis(name, print, print, columns=columns, main_value="mine")
     monkeypatch.setitem(analyses(), name, outside)
     cohort = study(["drug"])
     table = cohort.comparisons
@@ -203,3 +204,17 @@ def test_the_page_opens_with_the_comparison_and_levels_stay_text():
     assert "<b>" not in page
     assert "flipped together" in sentences.methods(cohort.experiment)
     assert b">$a^$<" in rendered(comparison_panel(cohort.experiment.findings[0]))
+
+
+def test_the_tasks_of_a_day_are_compared_by_their_runs(caplog):
+    later = (Row({"replay_gain": 3.0}, run="task2"),)
+    rows = {name: Row({"replay_gain": 1.0}, later=later, animal=name) for name in "ab"}
+    table = {
+        "recording": list("aabbb"),
+        "run": [1, 2, 2, 1, 3],
+        "room": ["old", "new", "new", "old", "old"],
+    }
+    design = read_design({name: name for name in rows}, table)
+    row = with_comparisons(summarize_cohort(rows), rows, design, ["room"], 0).comparisons.iloc[0]
+    assert row[["levels", "estimate", "n_recordings"]].tolist() == ["new - old", 2, 2]
+    assert "are not used: b (task3)." in caplog.text

@@ -134,20 +134,7 @@ def summarize_cohort(
 ) -> Cohort:
     names = sorted(rows)
     tasks = [(name, row) for name in names for row in (rows[name], *rows[name].later)]
-    table = pd.DataFrame([row.values for _, row in tasks], columns=list(column_types()))
-    numeric = {key: dtype for key, dtype in column_types().items() if dtype != "object"}
-    table = table.astype(dict.fromkeys(numeric, float)).astype(numeric)
-    table.insert(0, "recording", [name for name, _ in tasks])
-    table.insert(1, "status", [row.status for _, row in tasks])
-    table.insert(2, "run", ["" if row.error else row.run for _, row in tasks])
-    table["animal"] = pd.Series([rows[name].animal for name, _ in tasks], dtype=object)
-    table["error"] = [row.error for _, row in tasks]
-    for key in [key for key in table if key.endswith("_p")]:
-        rests_on_fits = "ising" in with_needs([declared_columns()[key][0]]) or key == "verdict_p"
-        family = settled(table) if rests_on_fits else table
-        if key == "verdict_p":  # only the first release's verdict, without candidates, needs a fit
-            family = table[table.index.isin(family.index) | table["n_candidates"].notna()]
-        table.insert(table.columns.get_loc(key) + 1, f"{key[:-1]}q", _adjusted(family[key]))
+    table = _task_table(tasks, rows)
 
     null, counts = None, np.zeros(len(CLASS_NAMES), dtype=np.int64)
     # A day's tasks share their cells and a sleep, so only the first is pooled.
@@ -190,6 +177,24 @@ def summarize_cohort(
         per=per,
         curves=_curves(tasks),
     )
+
+
+def _task_table(tasks: list[tuple[str, Row]], rows: Mapping[str, Row]) -> pd.DataFrame:
+    table = pd.DataFrame([row.values for _, row in tasks], columns=list(column_types()))
+    numeric = {key: dtype for key, dtype in column_types().items() if dtype != "object"}
+    table = table.astype(dict.fromkeys(numeric, float)).astype(numeric)
+    table.insert(0, "recording", [name for name, _ in tasks])
+    table.insert(1, "status", [row.status for _, row in tasks])
+    table.insert(2, "run", ["" if row.error else row.run for _, row in tasks])
+    table["animal"] = pd.Series([rows[name].animal for name, _ in tasks], dtype=object)
+    table["error"] = [row.error for _, row in tasks]
+    for key in [key for key in table if key.endswith("_p")]:
+        rests_on_fits = "ising" in with_needs([declared_columns()[key][0]]) or key == "verdict_p"
+        family = settled(table) if rests_on_fits else table
+        if key == "verdict_p":  # only the first release's verdict, without candidates, needs a fit
+            family = table[table.index.isin(family.index) | table["n_candidates"].notna()]
+        table.insert(table.columns.get_loc(key) + 1, f"{key[:-1]}q", _adjusted(family[key]))
+    return table
 
 
 def _curves(tasks: list[tuple[str, Row]]) -> dict[str, pd.DataFrame]:

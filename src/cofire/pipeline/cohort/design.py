@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,7 +19,7 @@ from cofire.pipeline.configuration.options import PathLike
 from cofire.runtime.errors import InputError, suggest
 from cofire.runtime.notices import tell
 
-DesignLike = PathLike | pd.DataFrame | Mapping[str, Any]
+DesignLike: TypeAlias = PathLike | pd.DataFrame | Mapping[str, Any]
 _EVERY_RUN = ""
 _OTHER_NAMES = {"subject": "animal", "subject_id": "animal", "animal_id": "animal"}
 _KEYS = ("recording", "run", "animal")
@@ -122,15 +122,7 @@ def _entries(given: Any, option: str, needed: tuple[str, ...]) -> tuple[str, lis
         _read(Path(given)) if isinstance(given, str | os.PathLike) else _rows(given, option)
     )
     names = _column_names(header)
-    if any(names.count(name) != 1 for name in needed):
-        raise InputError(
-            f"{place}: has no column{'s' * (len(needed) > 1)} named {' and '.join(needed)}, or one "
-            "of them twice. Make its first line `recording,animal` and any further names, with a "
-            "line for each recording below."
-        )
-    folded = [name.casefold() for name in names]
-    if twice := [name for name in names if name and folded.count(name.casefold()) > 1]:
-        raise InputError(f"{place}: has two columns named {twice[0]}. Rename one.")
+    _check_header(place, names, needed)
     rows = [row + [""] * (len(names) - len(row)) for row in rows if "".join(row).strip()]
     for row in rows:
         if "".join(row[len(names) :]).strip():
@@ -141,6 +133,18 @@ def _entries(given: Any, option: str, needed: tuple[str, ...]) -> tuple[str, lis
     if any(row[i].strip() for row in rows for i, name in enumerate(names) if not name):
         tell([f"{place}: did not use a column without a name."])
     return place, [{k: cell for k, cell in zip(names, row, strict=False) if k} for row in rows]
+
+
+def _check_header(place: str, names: list[str], needed: tuple[str, ...]) -> None:
+    if any(names.count(name) != 1 for name in needed):
+        raise InputError(
+            f"{place}: has no column{'s' * (len(needed) > 1)} named {' and '.join(needed)}, or one "
+            "of them twice. Make its first line `recording,animal` and any further names, with a "
+            "line for each recording below."
+        )
+    folded = [name.casefold() for name in names]
+    if twice := [name for name in names if name and folded.count(name.casefold()) > 1]:
+        raise InputError(f"{place}: has two columns named {twice[0]}. Rename one.")
 
 
 def _column_names(header: list[str]) -> list[str]:
