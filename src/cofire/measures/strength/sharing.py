@@ -44,7 +44,7 @@ class Terms:
         used = self.weights > 0
         n_blocks = min(thresholds.BLOCKS, max(int(used.sum()) // 2, 1))
         block = (np.cumsum(used) - 1).clip(0) * n_blocks // max(int(used.sum()), 1)
-        weights = np.bincount(block, self.weights) + _TINY
+        weights = np.bincount(block, self.weights).astype(np.float64) + _TINY
         return (
             Timeline(np.bincount(block, self.times) / np.bincount(block), weights, MEMORIES),
             block,
@@ -55,8 +55,10 @@ class Terms:
         timeline, block, weights = self._blocks
         return timeline, np.bincount(block, self.values[:, column]) / weights
 
-    def estimate(self) -> SlowEstimate:
-        return slow_estimate(self.values[:, 0].sum(), self.series(0))
+    def estimate(self, slow: bool = True) -> SlowEstimate:
+        """Without `slow` fluctuation, the error is that of this very stretch of time."""
+        estimate = slow_estimate(self.values[:, 0].sum(), self.series(0))
+        return estimate if slow else estimate.steady
 
 
 def gain(pre: Terms, post: Terms, column: int = 0, factor: float = 1.0) -> SlowEstimate:
