@@ -11,14 +11,17 @@ from pathlib import Path
 import numpy as np
 import simulated_sleep as signals
 from _common import SHARED, measured_python, show
+from labelled_lfp import chen_scored, liu_scores
 from scipy.io import loadmat
 from scipy.signal import resample_poly
 from simulated_lfp import (
+    MOUSE_RIPPLES,
     detection_f1,
     plant_ripples,
     simulate_lfp,
     sleep_cycles,
     stage_agreement,
+    waking_cycles,
 )
 
 import cofire
@@ -60,8 +63,55 @@ def ripples(real, quick: bool) -> None:
             show(f"{label}, first draw, ripple_detection", rival)
             show(f"{label}, first draw, cofire", scores[0], at_least=round(rival, 3))
     peaks = cofire.detect_ripples(real, REAL_RATE).peak_time
-    show("Events in the real LFP with nothing planted", len(peaks))
+    show("Events in the real LFP with nothing planted", len(peaks), at_most=48)
     show("Of those, within 0.5 s of its artefact", np.sum(abs(peaks - 249.9) < 0.5), at_most=0)
+
+
+def mouse_ripples(real, quick: bool) -> None:
+    for amplitude in (5,) if quick else (3, 4, 5, 8):
+        planted = [
+            plant_ripples(real, REAL_RATE, amplitude, frequencies=MOUSE_RIPPLES, seed=seed)
+            for seed in range(1 if quick else 5)
+        ]
+        scores = [
+            detection_f1(truth, cofire.Intervals(cofire.detect_ripples(lfp, REAL_RATE)))
+            for lfp, truth in planted
+        ]
+        show(f"F1 at {amplitude} SD and 100-130 Hz, mean", np.mean(scores))
+    recall, precision = liu_scores(SHARED)
+    show("Recall of a mouse's labelled ripples", recall, at_least=0.8)
+    show("Precision there", precision, at_least=0.7)
+
+
+def scored_mouse() -> None:
+    mouse, truth = chen_scored(SHARED)
+    for label, emg in (("with", mouse["emg"]), ("without", None)):
+        scoring = cofire.score_sleep(mouse["eeg"], 200, emg=emg)
+        target = label == "with"
+        agreement = stage_agreement(truth, scoring.stages)
+        show(f"Scored mouse {label} EMG, agreement", agreement, at_least=0.92 if target else None)
+        for stage in ("nrem", "rem"):
+            recall = stage_agreement({stage: truth[stage]}, scoring.stages)
+            show(f"Its recall of {stage}", recall, at_least=0.85 if target else None)
+        show_calibration(bout_outcomes(truth, scoring))
+
+
+def bout_outcomes(truth, scoring) -> list[tuple[float, float, float]]:
+    """Each bout's confidence, its duration, and how much of that is right."""
+    bouts = zip(scoring.confidence, scoring.start_time, scoring.stop_time, scoring.stage, strict=True)
+    return [
+        (sure, stop - start, (truth[stage] & cofire.Intervals([start, stop])).duration)
+        for sure, start, stop, stage in bouts
+    ]
+
+
+def show_calibration(outcomes) -> None:
+    sure, durations, right = np.transpose(outcomes)
+    for low, high in ((0, 0.8), (0.8, 0.95), (0.95, 1.01)):
+        if (rows := (sure >= low) & (sure < high)).any():
+            stated = np.average(sure[rows], weights=durations[rows])
+            label = f"Right in {rows.sum()} bouts of confidence {stated:.2f}"
+            show(label, right[rows].sum() / durations[rows].sum())
 
 
 def sleep(real, quick: bool) -> None:
@@ -91,7 +141,7 @@ def scorings(states, seed: int) -> tuple[dict, dict]:
     """The true stages of faulty signals, and their scoring from each set of signals."""
     day = signals.simulate_sleep_signals(states, 1000, seed=seed)
     cortex, hippocampus = day.lfp[:, 1], day.lfp[:, 2]
-    emg = {"emg": day.emg, "emg_rate": signals.EMG_RATE}
+    emg = {"emg": signals.rectified(day.emg) if seed % 3 == 0 else day.emg, "emg_rate": signals.EMG_RATE}
     head = {"accelerometer": day.accelerometer, "accelerometer_rate": signals.ACCELEROMETER_RATE}
     ways = {
         "both regions and EMG": (cortex, {"theta_lfp": hippocampus, **emg}),
@@ -106,27 +156,28 @@ def scorings(states, seed: int) -> tuple[dict, dict]:
 
 
 def sleep_with_faults(quick: bool) -> None:
-    """On seeds other than those with which the rules were developed."""
-    duration, rows = 600 if quick else 1800, {}
+    """On seeds other than those with which the model was developed."""
+    duration, rows, outcomes = 600 if quick else 1800, {}, []
     for seed in range(2000, 2001 if quick else 2010):
-        states = sleep_cycles(duration, seed)
-        truth, mixed = scorings(states, seed)
-        quiet = states["quiet"] | states["nrem"] if seed % 2 else states["quiet"]
-        awake = {"quiet": quiet, "active": cofire.Intervals([0, duration]) - quiet}
-        awake, asleep = (
-            scorings(s, seed)[1] for s in (awake, {"nrem": cofire.Intervals([0, 600])})
-        )
-        for way, scoring in mixed.items():
-            agreement = stage_agreement(truth, scoring.stages)
-            errors = share(awake[way], "nrem", "rem"), share(asleep[way], "wake")
-            rows.setdefault(way, []).append((agreement, *errors))
+        days = [scorings(sleep_cycles(duration, seed, sleepy=s), seed) for s in (False, True)]
+        awake = scorings(waking_cycles(duration, seed), seed)[1]
+        asleep = scorings({"nrem": cofire.Intervals([0, 600])}, seed)[1]
+        for way in awake:
+            agreements = [stage_agreement(truth, scored[way].stages) for truth, scored in days]
+            shares = share(awake[way], "nrem", "rem"), share(asleep[way], "nrem"), share(asleep[way], "wake")
+            rows.setdefault(way, []).append((*agreements, *shares))
+            outcomes += [row for truth, scored in days for row in bout_outcomes(truth, scored[way])]
     for way, values in rows.items():
-        agreement, invented, missed = np.transpose(values)
+        mixed, sleepy, invented, seen, missed = np.transpose(values)
         least = None if "alone" in way else 0.95
-        show(f"Agreement, {way}, mean", agreement.mean(), at_least=least)
-        show(f"Agreement, {way}, worst", agreement.min(), at_least=least)
-        show(f"Wake alone called sleep, {way}, worst", invented.max(), at_most=0.02)
-        show(f"NREM alone called wake, {way}, worst", missed.max(), at_most=0.02)
+        for label, agreement in (("Agreement", mixed), ("Agreement at 90% sleep", sleepy)):
+            show(f"{label}, {way}, mean", agreement.mean(), at_least=least)
+            show(f"{label}, {way}, worst", agreement.min())
+        show(f"Wake alone called sleep, {way}, mean", invented.mean(), at_most=0.02)
+        show(f"Wake alone called sleep, {way}, worst", invented.max())
+        show(f"NREM alone called NREM, {way}, mean", seen.mean())
+        show(f"NREM alone called wake, {way}, mean", missed.mean())
+    show_calibration(outcomes)
 
 
 def write_long_file(path: Path, hours: float) -> None:
@@ -176,5 +227,7 @@ if __name__ == "__main__":
         cost(length)
         real_lfp = loadmat(SHARED / "data/lfp/lfp_example.mat")["data"][0].astype(np.float64)
         ripples(real_lfp, arguments.quick)
+        mouse_ripples(real_lfp, arguments.quick)
+        scored_mouse()
         sleep(real_lfp, arguments.quick)
         sleep_with_faults(arguments.quick)

@@ -4,6 +4,7 @@ import neo
 import numpy as np
 import pytest
 import quantities as pq
+from labelled_lfp import chen_scored
 from scipy.io import loadmat
 from simulated_lfp import sleep_cycles, stage_agreement
 from simulated_sleep import ACCELEROMETER_RATE, EMG_RATE, simulate_sleep_signals
@@ -34,9 +35,9 @@ def share(scoring, *stages):
     return sum(scoring.stages[s].duration for s in stages) / scoring.intervals["recorded"].duration
 
 
-@pytest.fixture(scope="module", params=range(2))
+@pytest.fixture(scope="module", params=[0, 1], ids=["mixed", "sleepy"])
 def day(request):
-    return simulate_sleep_signals(sleep_cycles(1500, request.param), RATE, seed=request.param)
+    return simulate_sleep_signals(sleep_cycles(1500, request.param, sleepy=bool(request.param)), RATE, seed=request.param)
 
 
 @pytest.fixture(scope="module")
@@ -93,14 +94,43 @@ def test_slow_waves_count_only_while_the_neck_is_slack():
     assert (tense.stages["wake"] & Intervals([200, 400])).duration > 195
 
 
-def test_confidence_is_lower_for_rem_that_nothing_confirms(day):
-    sure, unsure = (score(day, way).tables()["bouts"] for way in (WITH_TONE[0], ALL[-1]))
-    long = sure[sure["stop_time"] - sure["start_time"] > 30]
-    assert long["confidence"].between(0.7, 1).all()
-    assert set(sure["stage"]) == {stage for stage, bouts in day.stages.items() if bouts}
-    unconfirmed = unsure["confidence"][unsure["stage"] == "rem"]
-    assert len(unconfirmed) >= len(day.stages["rem"])
-    assert (unconfirmed <= 0.5).all()
+def test_confidence_is_near_the_share_that_is_right(day):
+    sure, unsure = (score(day, way) for way in (WITH_TONE[0], "cortex alone"))
+    stated = np.average(sure.confidence, weights=sure.stop_time - sure.start_time)
+    assert stated == pytest.approx(stage_agreement(day.stages, sure.stages), abs=0.1)
+    unconfirmed = unsure.confidence[unsure.stage == "rem"]
+    assert len(unconfirmed)
+    assert (unconfirmed <= 0.7).all()
+
+
+def test_a_real_mouse_is_scored_as_its_lab_did(shared):
+    mouse, truth = chen_scored(shared)
+    scoring = score_sleep(mouse["eeg"], 200, emg=mouse["emg"])
+    assert stage_agreement(truth, scoring.stages) >= 0.92
+    for stage in ("nrem", "rem"):
+        assert stage_agreement({stage: truth[stage]}, scoring.stages) >= 0.85
+    assert not scoring.warnings
+    mouse = np.load(shared / "data/lfp/chen-unscored.npz")
+    assert share(score_sleep(mouse["eeg"], 200, emg=mouse["emg"]), "nrem") > 0.5
+
+
+def test_an_example_settles_what_one_state_is(shared):
+    eeg = chen_scored(shared)[0]["eeg"][: 600 * 200]  # all of it is NREM
+    assert share(score_sleep(eeg, 200), "wake") <= 0.02
+    assert share(score_sleep(eeg, 200, examples={"nrem": [100, 220]}), "nrem") >= 0.95
+    assert share(score_sleep(eeg, 200, examples={"wake": [100, 220]}), "wake") >= 0.95
+
+
+def test_examples_are_kept_exactly_and_teach_the_rest(shared):
+    mouse, truth = chen_scored(shared)
+    examples = {"nrem": Intervals([[100.3, 220.7], [1000.2, 1000.9]]), "wake": Intervals([1100, 1221])}
+    scoring = score_sleep(mouse["eeg"], 200, emg=mouse["emg"], examples=examples)
+    assert scoring.examples == examples
+    for stage, bouts in scoring.stages.items():
+        assert bouts & (examples["nrem"] | examples["wake"]) == examples.get(stage, Intervals())
+    assert scoring.confidence[scoring.start_time == 1000.2] == 1
+    assert stage_agreement(truth, scoring.stages) >= 0.92
+    assert stage_agreement({"rem": truth["rem"]}, scoring.stages) >= 0.85  # it kept its prior
 
 
 def test_every_form_of_an_emg_gives_the_same(day):

@@ -1,3 +1,5 @@
+import itertools
+
 import neo
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from simulated_lfp import simulate_lfp, sleep_cycles, stage_agreement
 
 from cofire import InputError, InsufficientDataError, Intervals, TimeCourse, score_sleep
 from cofire.annotate.band_power import Rhythms, rhythm_rows
+from cofire.annotate.markov import smoothed_states
 from cofire.annotate.movement import moving_time
 from cofire.spikes.movement import motion_of
 
@@ -26,9 +29,23 @@ def nap():
 @pytest.mark.parametrize("rate", [100, 1017.25])
 def test_band_power_of_sines_is_half_their_squared_amplitude(rate):
     times = np.arange(round(2 * rate)) / rate
-    waves = sum(a * np.cos(2 * np.pi * f * times) for a, f in ((3, 2.5), (2, 7.5), (1, 15)))
-    bands = Rhythms.of(rhythm_rows(waves + 40, rate)).bands
-    np.testing.assert_allclose(10**bands, [4.5, 2, 0.5], rtol=0.03)
+    waves = sum(a * np.cos(2 * np.pi * f * times) for a, f in ((3, 2.5), (2, 7.5), (1, 12.5)))
+    rhythms = Rhythms.of(rhythm_rows(waves + 40, rate))
+    powers = 10 ** np.array([rhythms.delta, rhythms.theta_ratio, rhythms.spindles]) * [3, 4.5, 4.5]
+    np.testing.assert_allclose(powers, [4.5, 2, 0.5], rtol=0.03)
+
+
+@pytest.mark.parametrize("n_steps", [1, 2, 5, 6])
+def test_the_posterior_is_the_sum_over_all_paths(n_steps):
+    random = np.random.default_rng(n_steps)
+    first, moves = random.dirichlet(np.ones(3)), random.dirichlet(np.ones(3), (n_steps - 1, 3))
+    evidence, steps, sums = random.normal(0, 3, (n_steps, 3)), np.arange(n_steps), np.zeros((n_steps, 3))
+    for path in map(np.array, itertools.product(range(3), repeat=n_steps)):
+        prior = first[path[0]] * moves[steps[:-1], path[:-1], path[1:]].prod()
+        sums[steps, path] += prior * np.exp(evidence[steps, path].sum())
+    posterior, log_likelihood = smoothed_states(first, moves, evidence)
+    np.testing.assert_allclose(posterior, sums / sums[0].sum())
+    assert log_likelihood == pytest.approx(np.log(sums[0].sum()))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -58,11 +75,10 @@ def test_movement_is_never_sleep(nap):
 
 def test_real_theta_holds_no_sleep(theta_lfp, shared):
     for lfp in (theta_lfp, np.load(shared / "data/lfp/ca1.npy")):
-        for seed in range(3):
-            stages = score_sleep(lfp, 1250, seed=seed).stages
-            assert not stages["nrem"]
-            assert not stages["rem"]
-            assert stages["wake"].duration > 0.9 * len(lfp) / 1250
+        stages = score_sleep(lfp, 1250).stages
+        assert not stages["nrem"]
+        assert not stages["rem"]
+        assert stages["wake"].duration > 0.9 * len(lfp) / 1250
 
 
 def test_a_rat_that_only_runs_and_rests_does_not_sleep():
@@ -70,9 +86,13 @@ def test_a_rat_that_only_runs_and_rests_does_not_sleep():
     assert not score_sleep(awake.samples, RATE, speed=awake.speed).stages["nrem"]
 
 
-def test_one_state_without_theta_stays_unscored():
-    brown = np.random.default_rng(0).normal(size=100_000).cumsum()
-    scoring = score_sleep(brown, 100)
+@pytest.mark.parametrize(
+    "shape", [lambda f: 1 + 0 * f, lambda f: f**-0.5, lambda f: 1 / f, lambda f: 1 / (1 + (f / 8) ** 2)]
+)
+def test_noise_of_any_colour_stays_unscored(shape):
+    terms = np.fft.rfft(np.random.default_rng(0).normal(size=100_000))
+    noise = np.fft.irfft(terms * shape(np.fft.rfftfreq(100_000, 0.01).clip(0.1)))
+    scoring = score_sleep(noise * np.linspace(1, 3, len(noise)), 100)
     assert not any(scoring.stages.values())
     assert "1000 s without theta" in scoring.warnings[0]
 
@@ -115,6 +135,10 @@ def test_head_speed_ignores_jitter_and_lost_frames():
         (10, {}, InsufficientDataError, "needs 30 s"),
         (60, {"sampling_rate": 30}, InsufficientDataError, "too slowly"),
         (60, {"speed": [1, 2, 3]}, InputError, "speed cannot be read"),
+        (60, {"examples": {"sws": [0, 9]}}, InputError, "nrem, rem or wake"),
+        (60, {"examples": [[0, 9]]}, InputError, "by name"),
+        (60, {"examples": {"rem": [0, 9], "wake": [8, 20]}}, InputError, "both rem and wake"),
+        (60, {"examples": {"nrem": [4000, 9000]}}, InputError, "outside the LFP"),
         (60, {"slow_wave_contrast": 0.5}, InputError, "slow_wave_contrast"),
     ],
 )

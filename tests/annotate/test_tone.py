@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from cofire.annotate import tone
-from cofire.annotate.gain import log_gain
 
 RATE = 1250
 BOUNDS = np.arange(10)[:, None] * 2.0 + [0, 2]
@@ -47,10 +46,15 @@ def test_columns_of_columns_in_pieces(monkeypatch):
     np.testing.assert_array_equal(chosen.block(7, 200), data[7:, [1, 8]].T)
 
 
-def test_gain_is_told_from_states_that_change_gamma():
-    random, windows = np.random.default_rng(0), np.arange(1500)
-    drift, asleep = 0.5 * np.sin(windows / 200), windows // 130 % 2
-    power = np.outer(asleep, [0.8, 0, 0.5, -0.6]) + random.normal(0, 0.1, (1500, 4))
-    power += drift[:, None]
-    found = log_gain(power[:, :3], power[:, 3], windows[:, None] * 2.0 + [0, 2], 0)
-    assert np.std(found - drift) < 0.04
+@pytest.mark.parametrize("form", ["rectified", "envelope", "raw on an offset"])
+def test_an_emg_is_recognised_as_an_amplitude_or_as_raw(form):
+    level = np.where(TIMES < 10, 1.0, 3.0)
+    muscle = level * np.random.default_rng(0).normal(size=len(TIMES))
+    samples, expected = {
+        "rectified": (np.abs(muscle), np.sqrt(2 / np.pi)),
+        "envelope": (level * (1 + 0.1 * np.sin(2 * np.pi * 3 * TIMES)), 1),
+        # The band from 30 to 500 Hz, less the mains, holds 0.62 of white noise's power.
+        "raw on an offset": (muscle + 2048, np.sqrt(0.62)),
+    }[form]
+    measured = 10 ** tone.emg_tone(signal(samples), BOUNDS)
+    np.testing.assert_allclose(measured, expected * np.repeat([1, 3], 5), rtol=0.08)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cofire.annotate.band_power import WINDOW, Rhythms, muscle_band, rhythm_rows
-from cofire.annotate.envelopes import envelopes, require_rate
+from cofire.annotate.envelopes import band_within, envelopes, require_rate
 from cofire.annotate.ripple_band import LOW_BAND, USUAL_BAND
 from cofire.annotate.ripples import SMOOTHING
 from cofire.annotate.tone import Signal
@@ -83,8 +83,8 @@ def ripple_quality(
 
     Without a `band`, the better of a rat's and a mouse's counts.
     """
-    require_rate(clock.rate, band or USUAL_BAND)
-    bands, bursts = [band] if band else [USUAL_BAND, LOW_BAND], []
+    bands, bursts = [band] if band else [band_within(clock.rate, USUAL_BAND), LOW_BAND], []
+    require_rate(clock.rate, bands[0])
     for snippet, live in _snippets(samples, clock, nrem):
         heights = np.full(len(snippet), np.nan)
         for channel in np.flatnonzero(live):

@@ -8,8 +8,8 @@ import pandas as pd
 import scipy  # loads a subpackage when it is first used
 
 from cofire.annotate.band_power import WINDOW, Rhythms, smooth, typical
-from cofire.annotate.states import BODY, NECK, SPECTRAL, Prior
-from cofire.annotate.tone import EMG, MUSCLE
+from cofire.annotate.states import BODY, LEAK, NECK, SPECTRAL, Prior
+from cofire.annotate.tone import ACCELEROMETER, EMG, MUSCLE
 from cofire.runtime.arrays import BoolArray, FloatArray
 
 _STEEPEST_SLOPE = 1.2  # decades from beta to gamma, or f^-5; a steeper fall is a filter's
@@ -65,9 +65,11 @@ class Features:
             level = smooth(tone, bounds)
             if step := _step(tone, level, _LEAST_MUSCLE_STEP if name == MUSCLE else _LEAST_STEP):
                 floor = _floor(level, resting)
+                if name == ACCELEROMETER:  # it has no electrode whose gain could drift
+                    floor[:] = floor.min()
                 steps[name], columns[name] = step, (tone - floor) / step
                 headroom[name] = (floor - floor.min()) / step
-                priors[name] = NECK if name == EMG else BODY
+                priors[name] = {EMG: NECK, MUSCLE: LEAK}.get(name, BODY)
         values = np.column_stack(list(columns.values()))
         spindle_jumps = np.abs(np.diff(slow.spindles, prepend=np.nan))
         return cls(bounds, values, priors, steps, headroom, spindle_jumps, moving)
@@ -116,8 +118,8 @@ def _floor(level: FloatArray, resting: BoolArray) -> FloatArray:
     floors, known = [], np.isfinite(level)
     for rows in map(np.flatnonzero, (known, known & resting)):
         if len(rows):
-            opened = scipy.ndimage.grey_opening(_lasting_level(level[rows]), _FLOOR_WINDOWS)
-            floors.append(np.interp(np.arange(len(level)), rows, opened))
+            filled = np.interp(np.arange(len(level)), rows, level[rows])
+            floors.append(scipy.ndimage.grey_opening(_lasting_level(filled), _FLOOR_WINDOWS))
     return np.asarray(np.min(floors, axis=0))
 
 

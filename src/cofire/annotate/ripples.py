@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy  # loads a subpackage when it is first used
 
-from cofire.annotate.envelopes import band_above, envelope_step, envelopes, require_rate
+from cofire.annotate.envelopes import band_above, band_within, envelope_step, envelopes, require_rate
 from cofire.annotate.impostors import is_hum, is_step
 from cofire.annotate.ripple_band import USUAL_BAND, BandChoice, choose_band
 from cofire.annotate.ripple_examples import ripple_examples
@@ -187,13 +187,13 @@ def detect_ripples(
     require_between(artifact_threshold, "artifact_threshold")
     trace = as_trace(lfp, sampling_rate, t_start, times)
     clock = trace.clock
-    require_rate(clock.rate, band or USUAL_BAND)
+    require_rate(clock.rate, band or band_within(clock.rate, USUAL_BAND))
     searched = clock.covered if intervals is None else clock.covered & Intervals(intervals)
     reference = searched if baseline is None else clock.covered & Intervals(baseline)
     choice = None
     if band is None:
         choice = choose_band(trace, _sample(trace, searched, _BAND_SAMPLE).tolist(), searched)
-        band = choice.band
+        band = band_within(clock.rate, choice.band)
     margin, step = int((max_duration + 1) * clock.rate), envelope_step(clock.rate, band)
 
     def load(bounds: IntArray) -> _Piece:
@@ -247,6 +247,8 @@ def detect_ripples(
     events = events[searched.contains(events[:, 1])]
     starts, peaks, stops, heights, _ = events[events[:, 4] < 0].T.copy()
     warnings = []
+    if choice and band != choice.band:
+        warnings.append(f"At the LFP's rate, the ripple band ends at {band[1]:g} Hz.")
     if band_above(clock.rate, band) is None:
         warnings.append(
             f"At {clock.rate:g} Hz the LFP holds nothing above the ripple band, so bursts of "
@@ -270,7 +272,7 @@ def detect_ripples(
 
 
 def checked_band(band: Any) -> tuple[float, float]:
-    if np.shape(band) != (2,) or hasattr(band, "dimensionality"):
+    if np.shape(band) != (2,):
         raise InputError(f"band is {band!r}. Give its low and high edge in Hz, as in (150, 250).")
     require_between(band[0], "The low edge of band")
     require_between(band[1], "The high edge of band", band[0])

@@ -8,10 +8,11 @@ from enum import Enum, auto
 import numpy as np
 import scipy  # loads a subpackage when it is first used
 
-from cofire.annotate.band_power import WINDOW, typical
+from cofire.annotate.band_power import WINDOW, smooth, typical
 from cofire.annotate.features import Features
 from cofire.annotate.fitting import Fit, fit_states
 from cofire.annotate.states import ACTIVE, DELTA_PER_THETA, NREM, QUIET, REACHES, REM, SHAKEN, SPECTRAL, STAGES, STATES
+from cofire.annotate.tone import MUSCLE
 from cofire.annotate.trace import runs
 from cofire.runtime.arrays import BoolArray, FloatArray
 
@@ -24,11 +25,12 @@ _NAMES = {
 }
 # A state whose chance of being sleep lies between these stays unscored.
 SURELY_AWAKE, LIKELY_ASLEEP = 0.2, 0.8
-_LEAST_THETA_PEAK = np.log10(1.5)  # noise has none
+_LEAST_SLOW_WAVES = 0.8  # a spectrum that falls no faster than 1/f has none
+_LEAST_THETA_PEAK, _CLEAR_THETA_PEAK = np.log10([1.5, 3.0])  # beyond noise, and beyond NREM
 # In any power law, the spindle feature is this share of the delta feature, to within the bend.
 _POWER_LAW, _LEAST_BEND = 0.28, 0.07
 _LONGEST_WAY_TO_REM = 16.0  # seconds since the last sleep
-_TELLING_REM = 30.0  # seconds; a waking animal also keeps still in theta, but briefly
+_TELLING_SLEEP = 30.0  # seconds in one bout; a waking animal also looks asleep, but briefly
 _LEAST_REM_THETA = np.log10(2.0)  # over NREM's theta-to-delta ratio, where tone confirms REM
 _UNWATCHED_REM = 0.7  # waking straight into theta looks the same, and is about half as common
 _ALIKE_WINDOWS = 10  # a bout has a level of its own, so this many windows count as one
@@ -82,6 +84,7 @@ def assign_stages(
     noise = _noise(features, posterior, taught)
     is_sleep = asleep >= LIKELY_ASLEEP
     unsure = posterior @ (~is_sleep & (asleep > SURELY_AWAKE)) > 0.5
+    unsure &= smooth(features["theta"], features.bounds) < _CLEAR_THETA_PEAK
     doubts = {Doubt.NOISE: noise, Doubt.REST_OR_SLEEP: unsure & ~noise & ~taught}
     scored = ~(noise | doubts[Doubt.REST_OR_SLEEP])
 
@@ -112,8 +115,11 @@ def _sleep_chances(features: Features, fit: Fit, taught: BoolArray) -> FloatArra
     # A state that holds only stray windows is no evidence for the names of the others.
     best = fit.posterior.argmax(axis=1)
     present = np.bincount(best, minlength=len(STATES)) >= _ALIKE_WINDOWS
-    present[REM] = np.diff(runs(best == REM)).max(initial=0) * WINDOW >= _TELLING_REM
+    for state in (NREM, REM):
+        present[state] = np.diff(runs(best == state)).max(initial=0) * WINDOW >= _TELLING_SLEEP
     variances = np.where(present[:, None], _ALIKE_WINDOWS * fit.variances, _UNKNOWN)
+    if MUSCLE in features.steps:  # running need not raise it, so it cannot show atonia
+        variances[REM, features.column(MUSCLE)] = _UNKNOWN
     namings = np.array(list(itertools.product(*choices)))
     scores = np.log(list(itertools.product(*(choice.values() for choice in choices)))).sum(axis=1)
     sleepless = ~(namings[:, present] == NREM).any(axis=1)
@@ -132,7 +138,8 @@ def _sleep_chances(features: Features, fit: Fit, taught: BoolArray) -> FloatArra
             distances = np.einsum("ni,nij,nj->n", errors, np.linalg.inv(covariances), errors)
             by_reach.append(np.log(share) - (distances + np.linalg.slogdet(covariances)[1]) / 2)
         scores += np.logaddexp.reduce(by_reach)
-    return np.asarray(scipy.special.softmax(scores) @ (namings == NREM))
+    has_slow_waves = fit.means[:, features.column("delta")] > _LEAST_SLOW_WAVES
+    return np.asarray(scipy.special.softmax(scores) @ (namings == NREM) * (has_slow_waves | taught))
 
 
 def _noise(features: Features, posterior: FloatArray, taught: BoolArray) -> BoolArray:

@@ -3,7 +3,7 @@
 Spectral features are log10 ratios of power densities, so no gain changes them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,3 +84,5 @@ NECK = Prior(
 BODY = Prior(
     (0.7, 0.7, 0.1, 0.0, 0.0), (0.22, 0.22, 0.1, 0.08, 0.08), (0.25, 0.25, 0.15, 0.03, 0.08), 0.1
 )
+# The top of one channel's spectrum also follows its spikes and its gain, and so is less steady.
+LEAK = replace(BODY, spreads=(0.3, 0.3, 0.25, 0.25, 0.2))

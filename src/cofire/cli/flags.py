@@ -76,7 +76,9 @@ ANNOTATION = (
     _flag("theta_channel", int, "N", "The LFP channel for theta, if it is another."),
     _flag("emg", str, "NAME", "The EMG: a series, NAME:COLUMNS, columns of the LFP, or none."),
     _flag("accelerometer", str, "NAME", "The accelerometer, as for --emg."),
+    _flag("sleep_examples", Path, "FILE", "A few scored minutes, from which to score the rest."),
     _flag("ripple_channel", int, "N", "The LFP channel on which ripples are detected."),
+    _flag("ripple_band", str, "LOW:HIGH", "The ripple band in Hz. By default it is found."),
     _parameter(
         "detect",
         Annotated[bool, Option(help="Detect from the LFP what is not imported.")],
@@ -113,6 +115,19 @@ ANALYSIS = (
     _flag("only", str, "A,B", "Run these analyses and those that they need."),
     _flag("skip", str, "A,B", "Leave out these analyses."),
     _parameter("seed", Seed, 0),
+    _parameter(
+        "groups",
+        Annotated[
+            list[str] | None,
+            Option("--group", metavar="NAME=IDS", help="Test these cells too, as in left=5,14,20."),
+        ],
+        None,
+    ),
+    _parameter(
+        "keep_movement",
+        Annotated[bool, Option("--keep-movement", help="Count movement in the rests as sleep.")],
+        False,
+    ),
     _flag("config", Path, "FILE.toml", "Parameters to change; `cofire config` prints them all."),
     _KEEP_SILENCE,
 )

@@ -12,8 +12,11 @@ from cofire.analysis.registry import (
     checked_names,
     with_needs,
 )
+from cofire.annotate.alignment import clock_warnings
 from cofire.measures.day import day_entries
 from cofire.measures.verdict import DECIDING, TESTS
+from cofire.nwb.read.regions import HIPPOCAMPUS
+from cofire.nwb.read.selectors import chosen_ids
 from cofire.nwb.store.runs import DEFAULT_RUN
 from cofire.pipeline.configuration.config import (
     ConfigLike,
@@ -40,6 +43,8 @@ def analyze(
     seed: int = 0,
     config: ConfigLike = None,
     keep_silence: bool = False,
+    keep_movement: bool = False,
+    groups: Mapping[str, Any] | None = None,
 ) -> Results:
     """Run every analysis that the recording allows, and say why each other one was skipped.
 
@@ -59,6 +64,10 @@ def analyze(
     keep_silence : bool, default False
         Analyse even a silence of all units that is far too long for chance or a down state. By
         default it is left out as unrecorded time, with a warning.
+    keep_movement : bool, default False
+        Let cofire's own tests count the time in which the animal moves in the rests.
+    groups : dict, optional
+        Your own groups of cells, as unit ids by name. They get the tests and figures of the others.
 
     Returns
     -------
@@ -73,7 +82,8 @@ def analyze(
     >>> list(cofire.analyze(recording, only=["potentiation"]))
     ['ising', 'potentiation']
     """
-    analyzer = Analyzer(recording, Analyses.parse(only, skip, seed, keep_silence, config))
+    request = Analyses.parse(only, skip, seed, keep_silence, config, keep_movement, groups)
+    analyzer = Analyzer(recording, request)
     analyzer.run(analyzer.names)
     results = analyzer.results()
     if len(recording.tasks) > 1:
@@ -107,7 +117,9 @@ class Analyzer:
         self.names = [name for name in to_run(asked, unwanted) if name not in skipped]
         check_cost_on(recording, changed_options(options, default_config()), self.names)
         self._options, self._seed, self._keeper = options, seed, keeper
-        self._inputs = Inputs(recording, options, seed)
+        groups = _chosen_groups(recording, request.groups)
+        self._choices: dict[str, Any] = {"keep_movement": request.keep_movement, "groups": groups}
+        self._inputs = Inputs(recording, {**options, **self._choices}, seed)
         self._done: dict[str, Result] = {}
         self._skipped, self._causes = skipped, dict(skipped)
         self._settings = {
@@ -115,6 +127,8 @@ class Analyzer:
             "only": asked,
             "skip": unwanted,
             "keep_silence": request.keep_silence,
+            "keep_movement": request.keep_movement,
+            "groups": {name: list(ids) for name, ids in groups.items()},
             "config": options,
             "changed": changed_options(options, {**default_config(), "preset": "none"}),
         }
@@ -126,7 +140,7 @@ class Analyzer:
         self._done.pop(VERDICT, None)
         for name in track(due, "Analyses", len(due)):
             context = _context(name, self.recording, self._done, self._options, self._seed)
-            context = replace(context, causes=self._causes)
+            context = replace(context, causes=self._causes, **self._choices)
             compute = partial(self._compute, context)
             try:
                 _require_needs(name, self._causes, self._options)
@@ -183,6 +197,18 @@ def obstacles(recording: Recording) -> dict[str, str]:
 
 
 def recording_facts(recording: Recording) -> dict[str, Any]:
+    periods = _observation(recording).periods
+    rests = {name: periods[name] for name in ("pre", "post") if name in periods}
+    # What the recording does not state has no entry, which is not a time of zero.
+    states = {"nrem": recording.sleep_stages.get("nrem"), **recording.movement}
+    in_rests = {
+        f"{state}_seconds": {name: (rest & time).duration for name, rest in rests.items()}
+        for state, time in states.items()
+        if time is not None
+    }
+    if recording.ripples is not None:
+        peaks = recording.ripples.peaks
+        in_rests["n_ripples"] = {name: int(t.contains(peaks).sum()) for name, t in rests.items()}
     return {
         "name": recording.name,
         "description": recording.description,
@@ -191,9 +217,8 @@ def recording_facts(recording: Recording) -> dict[str, Any]:
         "n_trials": 0 if recording.trials is None else len(recording.trials),
         "n_ripples": len(recording.ripples or ()),
         "epochs": {name: epoch.to_list() for name, epoch in recording.epochs.items()},
-        "analysed": {
-            name: time.to_list() for name, time in _observation(recording).periods.items()
-        },
+        "analysed": {name: time.to_list() for name, time in periods.items()},
+        "in_rests": in_rests,
         "unrecorded": recording.unrecorded.to_list(),
         "windows": {name: window.to_list() for name, window in recording.windows.items()},
         "sleep_seconds": {name: bouts.duration for name, bouts in recording.sleep_stages.items()},
@@ -215,6 +240,7 @@ def recording_warnings(recording: Recording) -> tuple[str, ...]:
         for name, period in seen.periods.items()
     ]
     warnings = [*recording.warnings, *recording.spikes.warnings, *filter(None, silences)]
+    warnings += clock_warnings(recording, HIPPOCAMPUS)
     return tuple(dict.fromkeys(warnings))
 
 
@@ -227,10 +253,22 @@ def _without_verdict(recording: Recording) -> dict[str, str]:
 def to_run(asked: list[str], unwanted: Iterable[str] = ()) -> list[str]:
     """What a request runs. The verdict comes with the analyses that it quotes, and they with it."""
     wanted = set(with_needs(asked)) - set(unwanted)
-    if wanted & {VERDICT, *DECIDING} or wanted >= set(with_needs(["potentiation", "reactivation"])):
+    if wanted & {VERDICT, "replayed_assemblies"} or wanted >= set(
+        with_needs(["potentiation", "reactivation"])
+    ):
         quoted = TESTS if VERDICT in asked else ()
         return with_needs([*asked, *quoted, *DECIDING, VERDICT])
     return with_needs(asked or analyses())
+
+
+def _chosen_groups(recording: Recording, groups: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
+    chosen = {}
+    for name, ids in groups.items():
+        try:
+            chosen[name] = tuple(chosen_ids(ids, recording.spikes.unit_ids, f"--group {name}"))
+        except InputError as error:
+            raise error.at(recording.name) from None
+    return chosen
 
 
 def _left_out(asked: list[str], unwanted: list[str], options: Mapping[str, Any]) -> dict[str, str]:

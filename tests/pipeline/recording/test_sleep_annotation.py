@@ -94,6 +94,10 @@ def test_an_emg_among_the_channels_and_an_eeg_beside_them(day):
         ({"emg": "EMG:1"}, "from 0 to 0"),
         ({"emg": "LFP"}, "is the LFP"),
         ({"theta_channel": 4}, "--theta-channel is 4"),
+        ({"ripple_band": "200:100"}, "Give LOW:HIGH"),
+        ({"ripple_band": "fast"}, "Give LOW:HIGH"),
+        ({"ripple_band": (100, 600)}, "too slowly"),
+        ({"ripple_band": "100:200", "detect": False}, "--ripple-band is for detecting"),
         ({"emg": "EMG", "detect": False}, "detection is off"),
     ],
 )
@@ -124,7 +128,7 @@ def test_export_import_and_report(day, tmp_path):
         tables = {name: table.to_dataframe() for name, table in io.read().intervals.items()}
     down = Intervals(tables["down_states"])
     assert (down & DOWN).duration > 0.95 * DOWN.duration > 0.7 * down.duration
-    figures = {"sleep_stages_check", "ripples_average", "ripples_examples"}
+    figures = {"sleep_stages_check", "ripples_average", "ripples_examples", "ripples_band"}
     assert {file.stem[7:] for file in tmp_path.glob("check/*.png")} == figures
     exported = pd.read_csv(stages := tmp_path / "check/my rat_sleep_stages.csv")
     stored = tables["sleep_stages"]["confidence"]
@@ -150,6 +154,23 @@ def test_export_import_and_report(day, tmp_path):
     assert list(current_checks(path, corrected.sleep_stages, corrected.ripples)) == ["ripples"]
     with h5py.File(path) as file:
         assert not len(file["intervals/down_states/id"])
+
+
+def test_examples_and_a_band_are_used_and_stated(day, tmp_path):
+    path = cofire.write_nwb(build(day, EMG=day.emg), tmp_path / "rat.nwb")
+    (table := tmp_path / "mine.csv").write_text("start,stop,stage\n20.5,27,2\n120,180,2\n")
+    flags = [f"--sleep-examples={table}", "--stage-codes=2=nrem", "--ripple-band=140:240"]
+    done = CliRunner().invoke(app, ["annotate", str(path), *flags])
+    assert done.exit_code == 0, done.output
+    recording = cofire.read_nwb(path)
+    assert recording.sleep_stages["nrem"].to_list()[0] == [20.5, 27]
+    assert stage_agreement(day.stages, recording.sleep_stages) >= 0.9
+    assert "a person scored 20.5-27 s, 120-180 s (in mine.csv)" in recording.origins["sleep_stages"]
+    assert "140-240 Hz, as given" in recording.origins["ripples"]
+    checks = current_checks(path, recording.sleep_stages, recording.ripples)
+    assert checks["sleep_stages"].examples == {"nrem": Intervals([[20.5, 27], [120, 180]])}
+    with pytest.raises(InputError, match="they are imported"):
+        cofire.annotate_file(path, sleep=table, sleep_examples=table, stage_codes="2=nrem")
 
 
 def test_real_annotations_survive_the_round_trip(shared, tmp_path):

@@ -62,7 +62,7 @@ class Lfp:
                 f"{len(self.regions) - 1}."
             )
 
-    def ripple_channel(self, nrem: Intervals) -> int:
+    def ripple_channel(self, nrem: Intervals, band: tuple[float, float] | None = None) -> int:
         """The channel with the clearest ripples: in CA1, else hippocampal, else unplaced."""
         channels = self.within(CA1) or self.within(HIPPOCAMPUS)
         channels = channels or [c for c in self.brain_channels() if not self.regions[c]]
@@ -75,7 +75,7 @@ class Lfp:
         if len(channels) == 1:
             return channels[0]
         compared = spread(channels, MOST_COMPARED)
-        quality = ripple_quality(self.signal.columns(compared).samples, self.clock, nrem)
+        quality = ripple_quality(self.signal.columns(compared).samples, self.clock, nrem, band)
         return compared[int(np.argmax(quality))]
 
     def within(self, region: re.Pattern[str]) -> list[int]:

@@ -28,11 +28,6 @@ class SleepChoices:
     emg: str | int | None = None
     accelerometer: str | int | None = None
 
-    @property
-    def flags(self) -> list[str]:
-        given = [name for name, choice in vars(self).items() if choice is not None]
-        return [f"--{name.replace('_', '-')}" for name in given]
-
 
 @dataclass
 class SleepSignals:

@@ -37,7 +37,9 @@ class AnnotationOptions(TypedDict, total=False):
     theta_channel: int | None
     emg: str | int | None
     accelerometer: str | int | None
+    sleep_examples: PathLike | None
     ripple_channel: int | None
+    ripple_band: str | tuple[float, float] | None
     detect: bool
 
 
@@ -66,6 +68,8 @@ class AnalysisOptions(TypedDict, total=False):
     only: str | Iterable[str] | None
     skip: str | Iterable[str] | None
     seed: int
+    keep_movement: bool
+    groups: Mapping[str, Any] | Sequence[str] | None
     keep_silence: bool
     config: PathLike | Mapping[str, Any] | None
 

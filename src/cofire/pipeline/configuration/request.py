@@ -23,7 +23,7 @@ from cofire.spikes.events import EPOCHS
 from cofire_converters.formats.recorders.finding import holds_recording
 from ndx_cofire import names
 
-FILE_OPTIONS = ("metadata", "epochs", "sleep", "ripples", "trials", "frame_times", "config")
+FILE_OPTIONS = ("metadata", "epochs", "sleep", "sleep_examples", "ripples", "trials", "frame_times", "config")
 _FILE_NAME = re.compile(
     r"\.(csv|tsv|txt|dat|tab|xls[xm]?|np[yz]|mat|h5|hdf5|slp|nwb)$|^[.~]+[/\\]", re.I
 )
@@ -87,13 +87,32 @@ class Annotation(_Part):
     theta_channel: int | None = None
     emg: str | int | None = None
     accelerometer: str | int | None = None
+    sleep_examples: PathLike | None = None
     ripple_channel: int | None = None
+    ripple_band: str | tuple[float, float] | None = None
     detect: bool = True
     seed: int = 0
 
+    def __post_init__(self) -> None:
+        if (band := self.band) is not None:  # as text, it can stand in a command that we suggest
+            object.__setattr__(self, "ripple_band", f"{band[0]:.12g}:{band[1]:.12g}")
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        if (given := self.ripple_band) is None:
+            return None
+        try:
+            low, high = map(float, given.split(":") if isinstance(given, str) else given)
+        except (TypeError, ValueError):
+            low = high = 0.0
+        if not 0 < low < high < float("inf"):
+            raise InputError(f"--ripple-band is {given!r}. Give LOW:HIGH in Hz, as in 100:200.")
+        return low, high
+
     @property
     def imports(self) -> bool:
-        return bool(self.epochs or self.sleep or self.ripples or self.trials or self.position_file)
+        tables = self.epochs, self.sleep, self.sleep_examples, self.ripples, self.trials
+        return bool(any(tables) or self.position_file)
 
     @property
     def position_file(self) -> Path | None:
@@ -136,6 +155,8 @@ class Analyses:
     seed: int = 0
     keep_silence: bool = False
     config: Mapping[str, Any] = field(default_factory=dict)
+    keep_movement: bool = False
+    groups: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def parse(
@@ -145,12 +166,17 @@ class Analyses:
         seed: int = 0,
         keep_silence: bool = False,
         config: ConfigLike = None,
+        keep_movement: bool = False,
+        groups: Mapping[str, Any] | Iterable[str] | None = None,
     ) -> Self:
         asked, unwanted = tuple(asked_names(only)), tuple(checked_names(skip))
         generator(seed)  # refuses a bad seed
         if only is not None and not asked:
             tell(["only is an empty list, which is taken as no choice: every analysis runs."])
-        return cls(asked, unwanted, int(seed), bool(keep_silence), load_config(config))
+        changed, chosen = load_config(config), _groups(groups or {})
+        return cls(
+            asked, unwanted, int(seed), bool(keep_silence), changed, bool(keep_movement), chosen
+        )
 
 
 @dataclass(frozen=True)
@@ -193,12 +219,13 @@ class Request:
             raise InputError(f"--only and --skip both name {both[0]}. Leave it out of one.")
         # The codes are those of the imported table if there is one, and else those of the NWB file.
         no_codes = given | {"stage_codes": None}
+        has_table = "sleep" in given or "sleep_examples" in given
         lfp = given.get("lfp")
         imported = {"position": None} if is_position_file(given.get("position")) else {}
         return cls(
             Conversion.of(given | {"lfp": lfp if _names_a_recording(lfp) else None}),
-            Annotation.of(given if "sleep" in given else no_codes),
-            Selection.of((no_codes if "sleep" in given else given) | imported),
+            Annotation.of(given if has_table else no_codes),
+            Selection.of((no_codes if has_table else given) | imported),
             analyses,
             output or Output(),
             given,
@@ -211,6 +238,23 @@ class Request:
     def files(self) -> list[Path]:
         """The files that the options name."""
         return [Path(self.typed[key]) for key in file_options(self.typed)]
+
+
+def _groups(given: Mapping[str, Any] | Iterable[str]) -> dict[str, Any]:
+    """Ids by name, from a mapping or from texts such as ``left=5,14,20``."""
+    texts = [given] if isinstance(given, str) else given
+    pairs = (
+        given.items() if isinstance(given, Mapping) else (str(t).partition("=")[::2] for t in texts)
+    )
+    groups: dict[str, Any] = {}
+    for name, ids in ((str(name).strip(), ids) for name, ids in pairs):
+        if not name or name in groups or (isinstance(ids, str) and not ids):
+            raise InputError(f"--group {name}: give each group a name of its own, as left=5,14,20.")
+        ranges = id_ranges(ids, f"--group {name}")
+        if len(set(ranges)) < 2 and ranges[0][0] == ranges[0][1]:
+            raise InputError(f"--group {name}: a group needs at least two units.")
+        groups[name] = ",".join(f"{a}" if a == b else f"{a}-{b}" for a, b in ranges)
+    return groups
 
 
 def _check_files(given: Mapping[str, Any]) -> None:

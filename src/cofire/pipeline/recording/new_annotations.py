@@ -49,6 +49,14 @@ class Extras:
         return [down_states_table(self.down_states[0].to_array(), self.down_states[1])]
 
 
+@dataclass(frozen=True)
+class Examples:
+    """The bouts that a person scored, to teach the sleep scorer."""
+
+    stages: dict[str, Intervals]
+    file_name: str
+
+
 @dataclass
 class NewAnnotations:
     """What is new. `origins` has an entry for each table that is to be written."""
@@ -57,6 +65,7 @@ class NewAnnotations:
     source_names: dict[str, list[str]] = field(default_factory=dict)
     windows: dict[str, FloatArray] = field(default_factory=dict)
     stages: dict[str, Intervals] = field(default_factory=dict)
+    examples: Examples | None = None
     ripples: Ripples | None = None
     origins: dict[str, str] = field(default_factory=dict)
     lines: list[str] = field(default_factory=list)
@@ -76,8 +85,8 @@ def import_files(request: Annotation) -> NewAnnotations:
     common: dict[str, Any] = {"clock_start": request.clock_start, "notices": new.lines}
     for flag, given, file, needed in (
         ("--clock-start", request.clock_start, request.imports or None, "a table to import"),
-        ("--scoring-epoch", scoring_epoch, sleep, "--sleep"),
-        ("--stage-codes", stage_codes, sleep, "--sleep"),
+        ("--scoring-epoch", scoring_epoch, sleep or request.sleep_examples, "--sleep"),
+        ("--stage-codes", stage_codes, sleep or request.sleep_examples, "--sleep"),
     ):
         if given is not None and file is None:
             raise InputError(f"{flag} is for imported tables. Give {needed}, or leave it out.")
@@ -86,7 +95,15 @@ def import_files(request: Annotation) -> NewAnnotations:
         new.origins[kind] = imported_from(Path(path))
         new.lines.append(f"Imported {what} from {Path(path).name}.")
 
+    def read_stages(path: PathLike) -> dict[str, Intervals]:
+        bouts, labels = annotation_files.read_sleep_stages(
+            path, unit, scoring_epoch=scoring_epoch, stage_codes=stage_codes, **common
+        )
+        return {stage: Intervals(bouts[np.array(labels) == stage]) for stage in sorted(set(labels))}
+
     try:
+        if (taught := request.sleep_examples) is not None:
+            new.examples = Examples(read_stages(taught), Path(taught).name)
         if epochs is not None:
             tagged, new.source_names = annotation_files.read_named_epochs(epochs, unit, **common)
             for tag, rows in tagged.items():
@@ -96,11 +113,7 @@ def import_files(request: Annotation) -> NewAnnotations:
             if new.windows:
                 note(names.WINDOWS, epochs, f"the exploration windows {', '.join(new.windows)}")
         if sleep is not None:
-            bouts, labels = annotation_files.read_sleep_stages(
-                sleep, unit, scoring_epoch=scoring_epoch, stage_codes=stage_codes, **common
-            )
-            for stage in sorted(set(labels)):
-                new.stages[stage] = Intervals(bouts[np.array(labels) == stage])
+            new.stages = read_stages(sleep)
             counts = ", ".join(f"{len(rows)} {stage}" for stage, rows in new.stages.items())
             note(names.SLEEP_STAGES, sleep, f"{counts} bouts")
         if ripples is not None:

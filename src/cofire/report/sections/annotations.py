@@ -1,5 +1,6 @@
 """Scored sleep and detected ripples, drawn so that a person can check them."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -25,6 +26,7 @@ _FEATURES = {
     "emg": "EMG",
     "accelerometer": "Acceleration",
     "correlation": "Shared muscle",
+    "muscle": "Fastest waves",
     "speed": "Speed",
 }
 
@@ -39,7 +41,7 @@ def check_panels(
         for panel in (
             _sleep_panels(result, movement) if isinstance(result, SleepScoring) else panels(result)
         )
-        if panel.name in ("check", "average", "examples")
+        if panel.name in ("check", "average", "examples", "band")
     ]
 
 
@@ -54,10 +56,11 @@ def _sleep_panels(
     if result.features is None:
         return shown
     reading = (
-        "NREM should have slow waves over their threshold (pink) and tone or speed under theirs; "
-        "REM a band of theta near 7 Hz with the lowest tone. A bout's height is its confidence, "
-        "and blank time is unscored. Grey marks slow waves that were set aside. At the right is "
-        "how often each value occurs: slow waves should show two modes."
+        "NREM should have slow waves over the pink line, which parts sleep from wake, and tone or "
+        "speed under theirs; REM a band of theta near 7 Hz with the lowest tone. A bout's height is "
+        "its confidence, and blank time is unscored. Grey marks slow waves that were set aside. At "
+        "the right is how often each value occurs."
+        + " A black line marks what a person scored." * bool(result.examples)
     )
     draw, height = (
         partial(_draw_scoring, result, movement or {}),
@@ -112,6 +115,8 @@ def _draw_hypnogram(axes: Axes, result: SleepScoring) -> None:
         for heights, alpha in ((np.ones(in_stage.sum()), 0.25), (result.confidence[in_stage], 1.0)):
             tops = row + 0.9 * np.outer(heights, [0, 1, 1, 0]).ravel()
             axes.fill_between(times, row, tops, color=color, alpha=alpha, lw=0)
+        for bout in (result.examples or {}).get(stage, ()):
+            axes.plot(bout, [row + 0.45] * 2, color=INK, lw=2, solid_capstyle="butt")
     axes.set_yticks([0.45, 1.45, 2.45], labels=["NREM", "REM", "Wake"])
     axes.set_ylim(0, 3)
 
@@ -152,9 +157,16 @@ def _ripple_panels(result: RippleDetection) -> list[Panel]:
     if result.mean_raw is not None:
         reading = (
             "The mean of up to 200 ripples, aligned on their central trough. It should show "
-            "several cycles, often on a slower sharp wave; a single spike is no ripple."
+            "several cycles, often on a slower sharp wave; a single spike is no ripple. "
+            f"The band is {result.band_words()}."
         )
         shown.append(Panel("average", "The average ripple", reading, partial(_draw_mean, result)))
+    if result.event_power is not None:
+        reading = (
+            "The mean spectrum of brief events, over that of the background. Its peak should lie "
+            f"in the shaded band, which is {result.band_words()}."
+        )
+        shown.append(Panel("band", "The ripple band", reading, partial(_draw_band, result)))
     if result.example_kind is not None:
         reading = (
             "The raw signal above the ripple band, each at its own scale, over 0.3 s. Accepted "
@@ -167,11 +179,19 @@ def _ripple_panels(result: RippleDetection) -> list[Panel]:
 
 
 def _draw_mean(result: RippleDetection, axes: Axes) -> None:
+    band = "{:g}-{:g} Hz".format(*result.parameters["band"])
     axes.plot(1000 * result.lag, result.mean_raw, color=INK, lw=1, label="Raw")
-    axes.plot(1000 * result.lag, result.mean_filtered, color=HIGHLIGHT, lw=0.8, label="Ripple band")
+    axes.plot(1000 * result.lag, result.mean_filtered, color=HIGHLIGHT, lw=0.8, label=band)
     axes.set(xlabel="Time from the trough (ms)", ylabel="LFP (as stored)", xlim=(-100, 100))
     axes.yaxis.set_major_locator(MaxNLocator(5))
     legend_above(axes, 2)
+
+
+def _draw_band(result: RippleDetection, axes: Axes) -> None:
+    axes.axvspan(*result.parameters["band"], color=HIGHLIGHT, alpha=0.2, lw=0)
+    axes.plot(result.frequency[2:], result.event_power[2:], color=INK, lw=1)  # the first hold trends
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power of events / background", ylim=(0, None))
+    axes.text(1, 1, textwrap.fill(result.band_words(), 28), transform=axes.transAxes, ha="right", va="top", size="x-small")
 
 
 def _draw_examples(result: RippleDetection, axes: Axes) -> None:
