@@ -98,7 +98,9 @@ def scored_mouse() -> None:
 
 def bout_outcomes(truth, scoring) -> list[tuple[float, float, float]]:
     """Each bout's confidence, its duration, and how much of that is right."""
-    bouts = zip(scoring.confidence, scoring.start_time, scoring.stop_time, scoring.stage, strict=True)
+    bouts = zip(
+        scoring.confidence, scoring.start_time, scoring.stop_time, scoring.stage, strict=True
+    )
     return [
         (sure, stop - start, (truth[stage] & cofire.Intervals([start, stop])).duration)
         for sure, start, stop, stage in bouts
@@ -141,7 +143,10 @@ def scorings(states, seed: int) -> tuple[dict, dict]:
     """The true stages of faulty signals, and their scoring from each set of signals."""
     day = signals.simulate_sleep_signals(states, 1000, seed=seed)
     cortex, hippocampus = day.lfp[:, 1], day.lfp[:, 2]
-    emg = {"emg": signals.rectified(day.emg) if seed % 3 == 0 else day.emg, "emg_rate": signals.EMG_RATE}
+    emg = {
+        "emg": signals.rectified(day.emg) if seed % 3 == 0 else day.emg,
+        "emg_rate": signals.EMG_RATE,
+    }
     head = {"accelerometer": day.accelerometer, "accelerometer_rate": signals.ACCELEROMETER_RATE}
     ways = {
         "both regions and EMG": (cortex, {"theta_lfp": hippocampus, **emg}),
@@ -164,7 +169,11 @@ def sleep_with_faults(quick: bool) -> None:
         asleep = scorings({"nrem": cofire.Intervals([0, 600])}, seed)[1]
         for way in awake:
             agreements = [stage_agreement(truth, scored[way].stages) for truth, scored in days]
-            shares = share(awake[way], "nrem", "rem"), share(asleep[way], "nrem"), share(asleep[way], "wake")
+            shares = (
+                share(awake[way], "nrem", "rem"),
+                share(asleep[way], "nrem"),
+                share(asleep[way], "wake"),
+            )
             rows.setdefault(way, []).append((*agreements, *shares))
             outcomes += [row for truth, scored in days for row in bout_outcomes(truth, scored[way])]
     for way, values in rows.items():

@@ -31,16 +31,22 @@ class SimulatedLfp:
 
 
 def simulate_lfp(
-    states: Mapping[str, Intervals], rate: float, *, ripple_amplitude: float = 8.0, ripple_frequencies: tuple[float, float] = RAT_RIPPLES, seed: int = 0
+    states: Mapping[str, Intervals],
+    rate: float,
+    *,
+    ripple_amplitude: float = 8.0,
+    ripple_frequencies: tuple[float, float] = RAT_RIPPLES,
+    depth: float = 0.0,
+    seed: int = 0,
 ) -> SimulatedLfp:
     """Hippocampal LFP for the intervals of `active` and `quiet` wake, `nrem` and `rem`.
 
-    It has the spectra of `simulate_sleep_signals`, without the faults. NREM holds a ripple every
-    two seconds.
+    It has the spectra and `depth` of `simulate_sleep_signals`, without the faults. NREM holds a
+    ripple every two seconds.
     """
     day = Day(states, generator(seed, "lfp"))
     samples, ripples = plant_ripples(
-        day.field(HIPPOCAMPUS, rate),
+        day.field(HIPPOCAMPUS, rate, depth),
         rate,
         ripple_amplitude,
         within=states.get("nrem", Intervals()),
@@ -92,7 +98,9 @@ def plant_ripples(
     """
     random = generator(seed, "ripples")
     samples = np.array(background, dtype=np.float64)
-    band_pass = signal.butter(4, np.add(frequencies[0], [0, 100]), "bandpass", fs=rate, output="sos")
+    band_pass = signal.butter(
+        4, np.add(frequencies[0], [0, 100]), "bandpass", fs=rate, output="sos"
+    )
     height = amplitude * signal.sosfiltfilt(band_pass, samples).std()
     duration = len(samples) / rate
     waits = random.exponential(1 / per_second - _RIPPLE_SPACING, int(duration / _RIPPLE_SPACING))

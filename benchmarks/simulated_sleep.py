@@ -29,12 +29,13 @@ CORTEX = {
 }
 HIPPOCAMPUS = {
     "active": (0.6, 0.55, 1.55, 0.33, 0.0, -0.6, -2.2),
-    "quiet": (1.2, 1.05, 0.8, 0.4, 0.0, -0.75, -2.3),
+    "quiet": (1.1, 0.95, 0.8, 0.4, 0.0, -0.75, -2.3),
     "nrem": (1.7, 1.45, 1.1, 0.7, 0.15, -0.7, -2.2),
     "rem": (0.6, 0.55, 1.65, 0.33, 0.0, -0.6, -2.2),
 }
 # Muscle tone, and movement of the head.
 _BODY = {"active": (6.0, 1.0), "quiet": (2.5, 0.0), "nrem": (1.0, 0.0), "rem": (0.6, 0.0)}
+_DRIFT_PERIOD = 1800.0  # seconds
 _EMG_NOISE = (0.5, 5.0)  # at the most, wake has only 1.5 times the EMG of sleep, as in that mouse
 
 
@@ -50,14 +51,15 @@ class SleepSignals:
 
 
 def simulate_sleep_signals(
-    states: Mapping[str, Intervals], rate: float, *, seed: int = 0
+    states: Mapping[str, Intervals], rate: float, *, depth: float = 0.0, seed: int = 0
 ) -> SleepSignals:
     """Cortex, hippocampus, neck EMG and an accelerometer, for the states of `sleep_cycles`.
 
     Animals differ in their spectra, and bouts in depth and in tone. NREM deepens over its first
     half minute. A third of running has artefacts in the delta band, larger than any slow wave.
     Muscle leaks into every channel, and noise, the heart and twitches into the EMG. Each channel's
-    gain drifts by a factor of about three, the mains hum, and one channel is dead.
+    gain drifts by a factor of about three, the mains hum, and one channel is dead. `depth` adds
+    so many decades to NREM's slow waves and spindles, for an animal that is easy to score.
     """
     day = Day(states, generator(seed, "sleep signals"))
     tone, movement = day.levels(_BODY, 0.12).T
@@ -70,7 +72,7 @@ def simulate_sleep_signals(
     for channel, region in enumerate(REGIONS):
         if channel == DEAD_CHANNEL:
             continue
-        local = day.field(CORTEX if region == "PFC" else HIPPOCAMPUS, rate)
+        local = day.field(CORTEX if region == "PFC" else HIPPOCAMPUS, rate, depth)
         lfp[:, channel] = day.recorded(local + leak + day.random.uniform(0.5, 1) * artefact, rate)
     emg = day.waves(EMG_RATE, (20.0, EMG_RATE), np.hypot(tone, day.random.uniform(*_EMG_NOISE)))
     emg[:: round(EMG_RATE / 6)] += 4  # the heart
@@ -124,15 +126,20 @@ class Day:
                 levels[inside] = np.multiply(table[state], self.random.lognormal(0, spread))
         return np.asarray(gaussian_filter1d(levels, _CONTROL_RATE, axis=0))
 
-    def field(self, table: Mapping[str, tuple[float, ...]], rate: float) -> FloatArray:
-        """One channel, with an SD near 1 in rest. Its slope and each state's bands vary by animal."""
+    def field(
+        self, table: Mapping[str, tuple[float, ...]], rate: float, depth: float
+    ) -> FloatArray:
+        """One channel, with an SD near 1 in rest. Its slope and its bands vary by animal."""
         lows, highs = np.array(_EDGES[:-1]), np.minimum(_EDGES[1:], max(rate / 2, 100))
         tilt = self.random.normal(0, 0.1) * np.log10(21 / np.sqrt(lows * highs))
         amplitudes = {
-            state: tuple(np.sqrt(10 ** (row + tilt + self.random.normal(0, 0.04, 7)) * (highs - lows)) / 10)
+            state: tuple(
+                np.sqrt(10 ** (row + tilt + self.random.normal(0, 0.04, 7)) * (highs - lows)) / 10
+            )
             for state, row in table.items()
         }
         levels = self.levels(amplitudes, 0.1)
+        levels[:, :4] *= 10 ** (depth / 2 * self.during("nrem"))[:, None]
         levels[:, :2] *= self.deepening()[:, None]
         levels[:, 3] *= np.exp((0.1 + 0.15 * self.during("nrem")) * self.wander(0.5))  # spindles
         bands = zip(lows, highs, levels.T, _SLOPES, strict=True)
@@ -149,7 +156,7 @@ class Day:
         depth = np.ones(len(self.times))
         for start, stop in self.states.get("nrem", Intervals()):
             inside = (self.times >= start) & (self.times < stop)
-            depth[inside] = 1 - 0.35 * np.exp((start - self.times[inside]) / 30)
+            depth[inside] = 1 - 0.3 * np.exp((start - self.times[inside]) / 20)
         return depth
 
     def waves(
@@ -170,7 +177,7 @@ class Day:
         """The signal with the mains and their harmonics, through a drifting gain."""
         phase = 2 * np.pi * 50 * np.arange(round(rate)) / rate
         second = sum(np.sin(k * phase) / k for k in (1, 3, 7) if 50 * k < rate / 2)
-        turns = self.random.uniform(0.5, 1.5) * self.times / self.duration + self.random.random()
+        turns = self.random.uniform(0.5, 1.5) * self.times / _DRIFT_PERIOD + self.random.random()
         gain = self._sampled(np.exp(drift * np.sin(2 * np.pi * turns)), rate)
         return np.asarray(gain * (signal + 2 * np.resize(second, len(signal))))
 

@@ -37,7 +37,9 @@ def share(scoring, *stages):
 
 @pytest.fixture(scope="module", params=[0, 1], ids=["mixed", "sleepy"])
 def day(request):
-    return simulate_sleep_signals(sleep_cycles(1500, request.param, sleepy=bool(request.param)), RATE, seed=request.param)
+    return simulate_sleep_signals(
+        sleep_cycles(1500, request.param, sleepy=bool(request.param)), RATE, seed=request.param
+    )
 
 
 @pytest.fixture(scope="module")
@@ -123,12 +125,15 @@ def test_an_example_settles_what_one_state_is(shared):
 
 def test_examples_are_kept_exactly_and_teach_the_rest(shared):
     mouse, truth = chen_scored(shared)
-    examples = {"nrem": Intervals([[100.3, 220.7], [1000.2, 1000.9]]), "wake": Intervals([1100, 1221])}
+    examples = {
+        "nrem": Intervals([[100.3, 220.7], [1000.2, 1000.9]]),
+        "wake": Intervals([1100, 1221]),
+    }
     scoring = score_sleep(mouse["eeg"], 200, emg=mouse["emg"], examples=examples)
     assert scoring.examples == examples
     for stage, bouts in scoring.stages.items():
         assert bouts & (examples["nrem"] | examples["wake"]) == examples.get(stage, Intervals())
-    assert scoring.confidence[scoring.start_time == 1000.2] == 1
+    assert scoring.confidence[scoring.start_time == 1000.2] == [1]
     assert stage_agreement(truth, scoring.stages) >= 0.92
     assert stage_agreement({"rem": truth["rem"]}, scoring.stages) >= 0.85  # it kept its prior
 

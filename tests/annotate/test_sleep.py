@@ -16,7 +16,7 @@ RATE = 600
 
 
 def simulate(**states):
-    return simulate_lfp({name: Intervals(bouts) for name, bouts in states.items()}, RATE)
+    return simulate_lfp({name: Intervals(bouts) for name, bouts in states.items()}, RATE, depth=0.4)
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,11 @@ def test_band_power_of_sines_is_half_their_squared_amplitude(rate):
 def test_the_posterior_is_the_sum_over_all_paths(n_steps):
     random = np.random.default_rng(n_steps)
     first, moves = random.dirichlet(np.ones(3)), random.dirichlet(np.ones(3), (n_steps - 1, 3))
-    evidence, steps, sums = random.normal(0, 3, (n_steps, 3)), np.arange(n_steps), np.zeros((n_steps, 3))
+    evidence, steps, sums = (
+        random.normal(0, 3, (n_steps, 3)),
+        np.arange(n_steps),
+        np.zeros((n_steps, 3)),
+    )
     for path in map(np.array, itertools.product(range(3), repeat=n_steps)):
         prior = first[path[0]] * moves[steps[:-1], path[:-1], path[1:]].prod()
         sums[steps, path] += prior * np.exp(evidence[steps, path].sum())
@@ -87,7 +91,8 @@ def test_a_rat_that_only_runs_and_rests_does_not_sleep():
 
 
 @pytest.mark.parametrize(
-    "shape", [lambda f: 1 + 0 * f, lambda f: f**-0.5, lambda f: 1 / f, lambda f: 1 / (1 + (f / 8) ** 2)]
+    "shape",
+    [lambda f: 1 + 0 * f, lambda f: f**-0.5, lambda f: 1 / f, lambda f: 1 / (1 + (f / 8) ** 2)],
 )
 def test_noise_of_any_colour_stays_unscored(shape):
     terms = np.fft.rfft(np.random.default_rng(0).normal(size=100_000))

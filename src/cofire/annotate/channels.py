@@ -102,7 +102,9 @@ def _burst(values: FloatArray, rate: float, band: tuple[float, float]) -> float:
     """The highest rise in the band that spikes above it and gamma below it do not explain."""
     amplitudes = envelopes(values, rate, band, SMOOTHING)
     level = np.median(amplitudes.ripple)
-    above, below = ((part - np.median(part)).clip(0) for part in (amplitudes.above, amplitudes.below))
+    above, below = (
+        (part - np.median(part)).clip(0) for part in (amplitudes.above, amplitudes.below)
+    )
     return float(np.max(amplitudes.ripple - level - np.maximum(2 * above, below)) / level)
 
 

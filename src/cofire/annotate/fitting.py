@@ -27,6 +27,7 @@ _DEGREES = 4.0  # of Student's t, so that one odd feature in one window decides 
 TEMPERING = 0.5
 _ROUNDS = 8
 _CLEARLY_BETTER = 10.0  # in log likelihood; any state fits a recording of one state about as well
+LEAST_EXAMPLE = 3  # windows, for a state to count as taught
 _PRIOR_WINDOWS = 30  # the weight of a prior spread
 _FLOOR_DRIFT = 0.006  # decades a window, as a random walk: about 10% in two minutes
 _LEAST_THETA_RISE = np.log10(2.0)  # of the theta peak, from NREM to a theta state
@@ -97,8 +98,8 @@ def _fit_from(means: FloatArray, features: Features, allowed: BoolArray, contras
         observed = np.einsum("tsf,tf->sf", weights, filled) / totals
         variances = spreads**2 / (TEMPERING * totals)
         means = _likeliest_means(features, observed, variances)
-        if not taught.any():
-            _keep_apart(means, features, np.log10(contrast))
+        learnt = posterior[taught].sum(axis=0) >= LEAST_EXAMPLE
+        means[~learnt] = _kept_apart(means, features, np.log10(contrast), learnt)[~learnt]
         scatter = np.einsum("tsf,tsf->sf", weights, (filled[:, None] - means) ** 2)
         spreads = (scatter + _PRIOR_WINDOWS * usual**2) / (shares.sum(axis=0) + _PRIOR_WINDOWS)
         spreads = np.sqrt(spreads).clip(usual / 2, 1.5 * usual)
@@ -115,7 +116,7 @@ def _transitions(bounds: FloatArray) -> FloatArray:
 def _favouring(posterior: FloatArray, taught: BoolArray, alone: bool) -> FloatArray:
     """Weights with which a state's examples count as much as its other windows, or `alone`."""
     given, rest = posterior[taught].sum(axis=0), posterior[~taught].sum(axis=0)
-    has_examples = given >= 1
+    has_examples = given >= LEAST_EXAMPLE
     favour = np.where(has_examples, np.maximum(rest / given.clip(1), 1), 1)
     return np.asarray(posterior * np.where(taught[:, None], favour, ~(has_examples & alone)))
 
@@ -134,21 +135,30 @@ def _floor_shift(
 def _likeliest_means(features: Features, observed: FloatArray, variances: FloatArray) -> FloatArray:
     """A state without windows moves only with the offset that all share, and so stays empty."""
     columns = []
-    for prior, seen, variance in zip(features.priors.values(), observed.T, variances.T, strict=True):
+    for prior, seen, variance in zip(
+        features.priors.values(), observed.T, variances.T, strict=True
+    ):
         covariance = prior.covariance(list(STATES))
         surprise = np.linalg.solve(covariance + np.diag(variance), seen - prior.means)
         columns.append(prior.means + covariance @ surprise)
     return np.column_stack(columns)
 
 
-def _keep_apart(means: FloatArray, features: Features, contrast: float) -> None:
+def _kept_apart(
+    means: FloatArray, features: Features, contrast: float, learnt: BoolArray
+) -> FloatArray:
     """Keep each state what its name says, or EM would use spare ones to split a large one."""
+    means = means.copy()
     delta, spindle, theta = (means[:, features.column(n)] for n in ("delta", "spindle", "theta"))
     lighter = [ACTIVE, QUIET, REM]
+    if not learnt[NREM]:
+        delta[NREM] = np.max(delta[lighter] + contrast, where=learnt[lighter], initial=delta[NREM])
     delta[lighter] = np.minimum(delta[lighter], delta[NREM] - contrast)
     tilt = delta[ACTIVE] - spindle[ACTIVE] + _LEAST_ARTEFACT
     delta[SHAKEN] = max(delta[SHAKEN], spindle[SHAKEN] + tilt)
-    theta[[ACTIVE, REM]] = theta[[ACTIVE, REM]].clip(theta[NREM] + _LEAST_THETA_RISE * np.array([0.5, 1]))
+    theta[[ACTIVE, REM]] = theta[[ACTIVE, REM]].clip(
+        theta[NREM] + _LEAST_THETA_RISE * np.array([0.5, 1])
+    )
     jumps = means[:, features.column("jumps")]
     jumps[QUIET] = jumps[NREM]
     for feature in (spindle, means[:, features.column("slope")]):
@@ -160,3 +170,4 @@ def _keep_apart(means: FloatArray, features: Features, contrast: float) -> None:
         least = np.array([_LEAST_ACTIVE_TONE, _LEAST_ACTIVE_TONE, quiet])
         tone[awake] = tone[awake].clip(tone[NREM] + least)
         tone[REM] = min(tone[REM], tone[NREM] + _MOST_REM_TONE)
+    return means

@@ -18,8 +18,10 @@ _STEEPEST = 3.0  # times the upper quartile of an event's slopes; no oscillation
 _LEAST_LEFT = 0.5  # of the amplitude in the band, once the jumps are cut out
 
 
-def is_hum(values: FloatArray, first: int, last: int, rate: float, band: tuple[float, float]) -> bool:
-    """Whether a harmonic of the mains in the band rises together with another, or with the mains."""
+def is_hum(
+    values: FloatArray, first: int, last: int, rate: float, band: tuple[float, float]
+) -> bool:
+    """Whether a harmonic of the mains in the band rises with another, or with the mains."""
     length, nearby = round(_HUM_FRAME * rate), round(_NEARBY * rate)
     starts = np.array([(first + last) // 2, first - nearby, last + nearby]) - length // 2
     frames = values[(starts[:, None] + np.arange(length)).clip(0, len(values) - 1)]
@@ -45,7 +47,9 @@ def _comb(mains: float, length: int, rate: float) -> tuple[FloatArray, np.ndarra
     return frequencies[1::2], taper(length, 1.0)[:, None] * np.exp(phases)
 
 
-def is_step(values: FloatArray, first: int, last: int, rate: float, band: tuple[float, float]) -> bool:
+def is_step(
+    values: FloatArray, first: int, last: int, rate: float, band: tuple[float, float]
+) -> bool:
     """Whether the power in the band comes from a few jumps, at which any filter rings."""
     margin = round(_MARGIN * rate)
     slopes = np.diff(values[max(first - margin, 0) : last + margin])

@@ -21,7 +21,9 @@ def smoothed_states(
     forward = _running_products(start, steps)
     backward = _running_products(np.ones(len(first)), steps[::-1].transpose(0, 2, 1))[::-1]
     gains = np.einsum("ti,tij->t", forward[:-1], steps)
-    return _shares(forward * backward), float(np.log(np.append(gains, start.sum())).sum() + tops.sum())
+    return _shares(forward * backward), float(
+        np.log(np.append(gains, start.sum())).sum() + tops.sum()
+    )
 
 
 def _running_products(start: FloatArray, steps: FloatArray) -> FloatArray:

@@ -61,7 +61,11 @@ def choose_band(trace: Trace, pieces: Iterable[list[int]], searched: Intervals) 
     # A peak at the foot of the search is the upper flank of gamma.
     clear = peak > _SEARCHED[0] and _within(peaks, band).mean() >= _LEAST_AGREEING
     return BandChoice(
-        band if clear else USUAL_BAND, peak if clear else None, len(rises), frequencies, rises.mean(axis=0)
+        band if clear else USUAL_BAND,
+        peak if clear else None,
+        len(rises),
+        frequencies,
+        rises.mean(axis=0),
     )
 
 

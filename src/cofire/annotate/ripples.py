@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 import scipy  # loads a subpackage when it is first used
 
-from cofire.annotate.envelopes import band_above, band_within, envelope_step, envelopes, require_rate
+from cofire.annotate.envelopes import (
+    band_above,
+    band_within,
+    envelope_step,
+    envelopes,
+    require_rate,
+)
 from cofire.annotate.impostors import is_hum, is_step
 from cofire.annotate.ripple_band import USUAL_BAND, BandChoice, choose_band
 from cofire.annotate.ripple_examples import ripple_examples
@@ -51,7 +57,9 @@ class RippleDetection(Result, kind="ripple_detection"):
     peak_time: FloatArray = column("ripples", "Where the envelope is highest.", "s")
     stop_time: FloatArray = column("ripples", "Where it falls back below the edge level.", "s")
     peak_z: FloatArray = column("ripples", "The envelope's peak, in robust SDs of the baseline.")
-    rejected: dict[str, int] = value("Candidates rejected: artifact, broadband, gamma, duration, and any hum or step.")
+    rejected: dict[str, int] = value(
+        "Candidates rejected: artifact, broadband, gamma, duration, and any hum or step."
+    )
     band_reason: str = value("Why the band in `parameters` was used.", optional=True)
     frequency: FloatArray = _waves("spectrum", "The frequency.", "Hz")
     event_power: FloatArray = _waves("spectrum", "Brief events' power over the background's.")
@@ -179,7 +187,11 @@ def detect_ripples(
     band = None if band is None else checked_band(band)
     require_between(smoothing, "smoothing", 0, 0.1)
     require_between(edge_threshold, "edge_threshold")
-    require_between(_PEAK_THRESHOLD if peak_threshold is None else peak_threshold, "peak_threshold", edge_threshold)
+    require_between(
+        _PEAK_THRESHOLD if peak_threshold is None else peak_threshold,
+        "peak_threshold",
+        edge_threshold,
+    )
     require_between(min_duration, "min_duration")
     require_between(max_duration, "max_duration", min_duration, 10)
     require_between(max_broadband, "max_broadband")
@@ -292,7 +304,9 @@ def _band_fields(choice: BandChoice | None) -> dict[str, Any]:
     reason = "the usual band, since brief events show no clear peak"
     if choice.peak is not None:
         reason = f"since {choice.n_events} brief events peak near {choice.peak:.0f} Hz"
-    spectrum = {} if choice.rise is None else {"frequency": choice.frequencies, "event_power": choice.rise}
+    spectrum = (
+        {} if choice.rise is None else {"frequency": choice.frequencies, "event_power": choice.rise}
+    )
     return {"band_reason": reason, **spectrum}
 
 

@@ -36,6 +36,7 @@ _DOUBTS = {
     Doubt.REST_OR_SLEEP: "they could be quiet wake as well as NREM; a few scored minutes, given "
     "as examples (--sleep-examples), would settle that",
 }
+_CERTAIN = 0.9  # a lower chance that NREM is sleep is worth a warning
 _MOST_POWER_SPREAD = 2.0  # decades from the median; beyond is an artefact or a loose wire
 _SHORTEST_SIGNAL = 30.0  # seconds
 _MOST_SPECTRA = 1500
@@ -61,7 +62,9 @@ class SleepScoring(Result, kind="sleep_scoring"):
     features: dict[str, TimeCourse] = series(
         "Smoothed slow-wave power, theta over delta, tones and speed.", optional=True
     )
-    thresholds: dict[str, TimeCourse] = series("The level of each feature that lies halfway between sleep and wake.", optional=True)
+    thresholds: dict[str, TimeCourse] = series(
+        "The level of each feature that lies halfway between sleep and wake.", optional=True
+    )
     spectrogram: TimeCourse = series(
         "log10 of the power density in the theta channel, from 0 Hz in steps of 0.5 Hz.",
         optional=True,
@@ -213,7 +216,9 @@ def score_sleep(
     warnings: list[str] = []
     bounds, rows = _live_rhythms(signal.trace(chosen.slow_waves))
     slow = Rhythms.of(rows)
-    fast = Rhythms.of(_theta_rhythms(_beside(signal, theta_lfp, "theta_lfp"), bounds, rows, warnings))
+    fast = Rhythms.of(
+        _theta_rhythms(_beside(signal, theta_lfp, "theta_lfp"), bounds, rows, warnings)
+    )
     tones = {name: measure_tone(given, bounds) for name, (measure_tone, given) in sources.items()}
     tones = _covering(tones, warnings) | {tone.MUSCLE: slow.muscle / 2}
     speeds = smooth(speed_in_windows(speed, bounds), bounds)
@@ -221,15 +226,21 @@ def score_sleep(
 
     features = Features.of(bounds, slow, fast, tones, moving)
     middles, ratios = bounds.mean(axis=1), smooth(fast.theta_ratio, bounds)
+    reach = 0.49 * WINDOW  # only whole windows teach, so that no example grows
     staging = assign_stages(
         features,
         ratios,
-        {stage: bouts.contains(middles) for stage, bouts in taught.items()},
+        {
+            stage: bouts.contains(middles - reach) & bouts.contains(middles + reach)
+            for stage, bouts in taught.items()
+        },
         Limits(theta_ratio, slow_wave_contrast, min_nrem, min_rem),
     )
     by_person = Intervals([bout for bouts in taught.values() for bout in bouts])
     stages = {
-        stage: (Intervals(bounds[flags]).merged() - by_person | taught.get(stage, Intervals())).merged()
+        stage: (
+            Intervals(bounds[flags]).merged() - by_person | taught.get(stage, Intervals())
+        ).merged()
         for stage, flags in staging.stages.items()
     }
     finding = _finding(staging, features)
@@ -355,6 +366,11 @@ def _doubts(
     ]
     if not nrem.any():
         return [*doubts, " ".join([finding, *unscored])]
+    if staging.sleep_chance < _CERTAIN:
+        doubts.append(
+            f"What is scored as NREM has a chance of {1 - staging.sleep_chance:.0%} of being quiet "
+            "wake. Check the figure, or score a few minutes as examples (--sleep-examples)."
+        )
     if features.watched[nrem].mean() <= 0.5:
         doubts.append(
             "There is no head speed or muscle tone to confirm sleep, so waking straight into "
@@ -374,7 +390,9 @@ def _shown(
         level = np.nan
         if step := features.steps.get(name):
             column = features.column(name)
-            level = values + step * (fit.means[[NREM, ACTIVE], column].mean() - fit.values[:, column])
+            level = values + step * (
+                fit.means[[NREM, ACTIVE], column].mean() - fit.values[:, column]
+            )
         if step or name in TONE_TITLES:
             shown[name] = 10 ** smooth(values, bounds), 10**level
     return shown
@@ -393,7 +411,9 @@ def _bout_table(
     for (start, stop), stage in zip(rows[order], labels[order], strict=True):
         first, last = np.searchsorted(middles, [start, stop])
         if first < last:
-            confidence.append(np.maximum(probabilities[stage][first:last], given[first:last]).mean())
+            confidence.append(
+                np.maximum(probabilities[stage][first:last], given[first:last]).mean()
+            )
         elif by_person.contains(np.array([(start + stop) / 2]))[0]:
             confidence.append(1.0)
         else:  # the rest of a window that an example cuts

@@ -10,8 +10,20 @@ import scipy  # loads a subpackage when it is first used
 
 from cofire.annotate.band_power import WINDOW, smooth, typical
 from cofire.annotate.features import Features
-from cofire.annotate.fitting import Fit, fit_states
-from cofire.annotate.states import ACTIVE, DELTA_PER_THETA, NREM, QUIET, REACHES, REM, SHAKEN, SPECTRAL, STAGES, STATES
+from cofire.annotate.fitting import LEAST_EXAMPLE, TEMPERING, Fit, fit_states
+from cofire.annotate.states import (
+    ACTIVE,
+    DELTA_PER_THETA,
+    NREM,
+    QUIET,
+    REACHES,
+    REM,
+    SHAKEN,
+    SPECTRAL,
+    STAGES,
+    STATES,
+    SUCCESSORS,
+)
 from cofire.annotate.tone import MUSCLE
 from cofire.annotate.trace import runs
 from cofire.runtime.arrays import BoolArray, FloatArray
@@ -24,7 +36,7 @@ _NAMES = {
     NREM: {NREM: 0.45, QUIET: 0.45, ACTIVE: 0.05, SHAKEN: 0.05},
 }
 # A state whose chance of being sleep lies between these stays unscored.
-SURELY_AWAKE, LIKELY_ASLEEP = 0.2, 0.8
+SURELY_AWAKE, LIKELY_ASLEEP = 0.2, 0.75
 _LEAST_SLOW_WAVES = 0.8  # a spectrum that falls no faster than 1/f has none
 _LEAST_THETA_PEAK, _CLEAR_THETA_PEAK = np.log10([1.5, 3.0])  # beyond noise, and beyond NREM
 # In any power law, the spindle feature is this share of the delta feature, to within the bend.
@@ -34,8 +46,10 @@ _TELLING_SLEEP = 30.0  # seconds in one bout; a waking animal also looks asleep,
 _LEAST_REM_THETA = np.log10(2.0)  # over NREM's theta-to-delta ratio, where tone confirms REM
 _UNWATCHED_REM = 0.7  # waking straight into theta looks the same, and is about half as common
 _ALIKE_WINDOWS = 10  # a bout has a level of its own, so this many windows count as one
+# Animals have habits, so only a few changes of state count. One to a state of the same name is
+# fairly rare, and a blip is no bout.
+_MOST_CHANGES, _SAME_NAME, _RAREST_CHANGE, _SHORTEST_BOUT = 8, 0.2, 0.05, 3
 _UNKNOWN = 1e6  # as a variance
-_LEAST_EXAMPLE = 3  # windows
 
 
 class Doubt(Enum):
@@ -80,18 +94,21 @@ def assign_stages(
     taught = ~allowed.all(axis=1)
     fit = fit_states(features, allowed, limits.slow_wave_contrast)
     posterior = fit.posterior
-    asleep = _sleep_chances(features, fit, posterior[taught].sum(axis=0) >= _LEAST_EXAMPLE)
+    asleep = _sleep_chances(features, fit, posterior[taught].sum(axis=0) >= LEAST_EXAMPLE)
     noise = _noise(features, posterior, taught)
     is_sleep = asleep >= LIKELY_ASLEEP
     unsure = posterior @ (~is_sleep & (asleep > SURELY_AWAKE)) > 0.5
-    unsure &= smooth(features["theta"], features.bounds) < _CLEAR_THETA_PEAK
+    still = taught | ~(features.moving > 0)
+    unsure &= still & (smooth(features["theta"], features.bounds) < _CLEAR_THETA_PEAK)
     doubts = {Doubt.NOISE: noise, Doubt.REST_OR_SLEEP: unsure & ~noise & ~taught}
     scored = ~(noise | doubts[Doubt.REST_OR_SLEEP])
 
     nrem_chance, rem_chance = posterior @ asleep, posterior[:, REM] * asleep[NREM]
     named = np.column_stack([posterior @ is_sleep, posterior[:, REM]])
     likeliest = np.column_stack([named, 1 - named.sum(axis=1)]).argmax(axis=1)
-    nrem = _lasting(scored & (likeliest == 0), limits.min_nrem, taught)
+    for number, stage in enumerate(STAGES):
+        likeliest[examples.get(stage, slice(0))] = number
+    nrem = _lasting(scored & still & (likeliest == 0), limits.min_nrem, taught)
     rem = _lasting(scored & (likeliest == 1), limits.min_rem, taught)
     rem = _after_sleep(features, rem, nrem, theta_ratio, taught, limits.theta_ratio)
     probabilities = {
@@ -124,6 +141,7 @@ def _sleep_chances(features: Features, fit: Fit, taught: BoolArray) -> FloatArra
     scores = np.log(list(itertools.product(*(choice.values() for choice in choices)))).sum(axis=1)
     sleepless = ~(namings[:, present] == NREM).any(axis=1)
     namings[sleepless, REM] = ACTIVE  # so theta with atonia speaks for sleep
+    scores += _order_scores(best, namings)
     extra_theta = fit.means[:, features.column("theta")] - np.take(SPECTRAL["theta"].means, namings)
     for column, (name, prior) in enumerate(features.priors.items()):
         errors = fit.observed[:, column] - np.take(prior.means, namings)
@@ -142,8 +160,20 @@ def _sleep_chances(features: Features, fit: Fit, taught: BoolArray) -> FloatArra
     return np.asarray(scipy.special.softmax(scores) @ (namings == NREM) * (has_slow_waves | taught))
 
 
+def _order_scores(best: np.ndarray, namings: np.ndarray) -> FloatArray:
+    """How well each naming fits the order of bouts: rest follows running, and sleep does not."""
+    firsts = np.flatnonzero(np.diff(best, prepend=-1))
+    bouts = best[firsts[np.diff(firsts, append=len(best)) >= _SHORTEST_BOUT]]
+    bouts = np.where(bouts == SHAKEN, ACTIVE, bouts)
+    changes = np.flatnonzero(np.diff(bouts))
+    before, after = namings[:, bouts[changes]], namings[:, bouts[changes + 1]]
+    chances = np.where(before == after, _SAME_NAME, SUCCESSORS[before, after].clip(_RAREST_CHANGE))
+    weight = TEMPERING * min(_MOST_CHANGES / max(len(changes), 1), 1)
+    return np.asarray(weight * np.log(chances).sum(axis=1))
+
+
 def _noise(features: Features, posterior: FloatArray, taught: BoolArray) -> BoolArray:
-    """The windows of a steady signal without theta, or of a slowest state that is plain 1/f noise."""
+    """The windows of a steady signal without theta, or of a slowest state that is 1/f noise."""
     noise = np.ones(len(posterior), dtype=np.bool_)
     if typical(features["theta"]) > _LEAST_THETA_PEAK or not features.is_steady(noise):
         noise = posterior[:, NREM] > 0.5

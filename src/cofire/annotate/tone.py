@@ -164,7 +164,9 @@ def _is_amplitude(emg: Signal, band: tuple[float, float]) -> bool:
             if not (np.isfinite(piece).all() and np.ptp(piece) > 0):
                 continue
             low, middle, high = np.quantile(piece, [_MOST_NEGATIVE, 0.5, 1 - _MOST_NEGATIVE])
-            rectified = -0.25 * middle <= low < 0.5 * middle and high - middle > 1.5 * (middle - low)
+            rectified = -0.25 * middle <= low < 0.5 * middle and high - middle > 1.5 * (
+                middle - low
+            )
             power = np.abs(fourier_terms(piece, 1.0)) ** 2
             fast = power[np.fft.rfftfreq(length, 1 / rate) >= band[0]].sum()
             votes.append(rectified or (low >= 0 and fast < _MOST_FAST_POWER * power.sum()))

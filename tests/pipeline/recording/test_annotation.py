@@ -21,7 +21,7 @@ STATES = {"active": [0, 60], "quiet": [[60, 90], [260, 300]], "nrem": [90, 210],
 
 @pytest.fixture(scope="module")
 def truth():
-    return simulate_lfp({name: Intervals(rows) for name, rows in STATES.items()}, RATE)
+    return simulate_lfp({name: Intervals(rows) for name, rows in STATES.items()}, RATE, depth=0.4)
 
 
 def bare_file(duration=300):

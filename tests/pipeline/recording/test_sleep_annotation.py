@@ -29,7 +29,7 @@ DOWN = Intervals([(t, t + 0.25) for start, stop in NREM for t in np.arange(start
 @pytest.fixture(scope="module")
 def day():
     states = {name: Intervals(rows) for name, rows in STATES.items()}
-    day = simulate_sleep_signals(states | {"nrem": NREM}, RATE)
+    day = simulate_sleep_signals(states | {"nrem": NREM}, RATE, depth=0.4)
     day.lfp[:, 2] = plant_ripples(day.lfp[:, 2], RATE, 8, within=NREM)[0]
     return day
 

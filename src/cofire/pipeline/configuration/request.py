@@ -23,7 +23,16 @@ from cofire.spikes.events import EPOCHS
 from cofire_converters.formats.recorders.finding import holds_recording
 from ndx_cofire import names
 
-FILE_OPTIONS = ("metadata", "epochs", "sleep", "sleep_examples", "ripples", "trials", "frame_times", "config")
+FILE_OPTIONS = (
+    "metadata",
+    "epochs",
+    "sleep",
+    "sleep_examples",
+    "ripples",
+    "trials",
+    "frame_times",
+    "config",
+)
 _FILE_NAME = re.compile(
     r"\.(csv|tsv|txt|dat|tab|xls[xm]?|np[yz]|mat|h5|hdf5|slp|nwb)$|^[.~]+[/\\]", re.I
 )

@@ -372,7 +372,9 @@ def _detect(
         pass_over(" or ".join(_TITLES[kind] for kind in wanted), error, insisted)
     if detector and (kind := names.SLEEP_STAGES) in wanted:
         try:
-            new.stages, new.origins[kind] = detector.sleep(_sleep_choices(request), new.examples, request.seed)
+            new.stages, new.origins[kind] = detector.sleep(
+                _sleep_choices(request), new.examples, request.seed
+            )
         except InputError as error:
             pass_over(_TITLES[kind], error, kind in flags)
     too_few = _add_down_states(new, nodes, new.stages, recording, request.seed, again=True)

@@ -64,13 +64,19 @@ class Detector:
         """That of a position which is not in the file yet, or which the user named."""
         self._speed = speed, place
 
-    def sleep(self, choices: SleepChoices, examples: Examples | None, seed: int) -> tuple[dict[str, Intervals], str]:
+    def sleep(
+        self, choices: SleepChoices, examples: Examples | None, seed: int
+    ) -> tuple[dict[str, Intervals], str]:
         """The bouts of each stage, and their origin."""
         signals = find_sleep_signals(self._root, self._nodes, self.lfp, choices)
         speed, speed_path = self._speed
         arguments: dict[str, Any] = signals.arguments
-        scoring = score_sleep(**arguments, speed=speed, examples=examples and examples.stages, seed=seed)
-        by_person = Intervals([bout for bouts in (scoring.examples or {}).values() for bout in bouts])
+        scoring = score_sleep(
+            **arguments, speed=speed, examples=examples and examples.stages, seed=seed
+        )
+        by_person = Intervals(
+            [bout for bouts in (scoring.examples or {}).values() for bout in bouts]
+        )
         invalid = self._invalid - by_person
         stages = {stage: bouts - invalid for stage, bouts in scoring.stages.items()}
         self.checks[names.SLEEP_STAGES] = replace(scoring, stages=stages)
@@ -97,7 +103,10 @@ class Detector:
         return {stage: bouts for stage, bouts in stages.items() if bouts}, origin
 
     def ripples(
-        self, given_channel: int | None, band: tuple[float, float] | None, stages: Mapping[str, Intervals]
+        self,
+        given_channel: int | None,
+        band: tuple[float, float] | None,
+        stages: Mapping[str, Intervals],
     ) -> tuple[Ripples, str]:
         """The ripples outside REM and movement, and their origin."""
         valid = self.lfp.clock.covered - self._invalid

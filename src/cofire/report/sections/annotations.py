@@ -57,10 +57,11 @@ def _sleep_panels(
         return shown
     reading = (
         "NREM should have slow waves over the pink line, which parts sleep from wake, and tone or "
-        "speed under theirs; REM a band of theta near 7 Hz with the lowest tone. A bout's height is "
-        "its confidence, and blank time is unscored. Grey marks slow waves that were set aside. At "
+        "speed under theirs; REM a band of theta near 7 Hz with the lowest tone. A bout's height "
+        "is its confidence, and blank time is unscored. Grey marks slow waves that were set aside. At "
         "the right is how often each value occurs."
-        + " A black line marks what a person scored." * bool(result.examples)
+        + " A black line marks what a person scored."
+        * bool(result.examples)
     )
     draw, height = (
         partial(_draw_scoring, result, movement or {}),
@@ -189,9 +190,19 @@ def _draw_mean(result: RippleDetection, axes: Axes) -> None:
 
 def _draw_band(result: RippleDetection, axes: Axes) -> None:
     axes.axvspan(*result.parameters["band"], color=HIGHLIGHT, alpha=0.2, lw=0)
-    axes.plot(result.frequency[2:], result.event_power[2:], color=INK, lw=1)  # the first hold trends
+    axes.plot(
+        result.frequency[2:], result.event_power[2:], color=INK, lw=1
+    )  # the first hold trends
     axes.set(xlabel="Frequency (Hz)", ylabel="Power of events / background", ylim=(0, None))
-    axes.text(1, 1, textwrap.fill(result.band_words(), 28), transform=axes.transAxes, ha="right", va="top", size="x-small")
+    axes.text(
+        1,
+        1,
+        textwrap.fill(result.band_words(), 28),
+        transform=axes.transAxes,
+        ha="right",
+        va="top",
+        size="x-small",
+    )
 
 
 def _draw_examples(result: RippleDetection, axes: Axes) -> None:
