@@ -20,7 +20,6 @@ from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.parallel import parallel_map
 from cofire.stats.drift import Timeline
 
-MEMORIES = thresholds.SHORT_MEMORY, thresholds.MEMORY, thresholds.LONG_MEMORY
 _MOST_BLOCKS = 40
 _COUNTS_AT_ONCE = 2**19
 _TINY = 1e-9
@@ -89,6 +88,13 @@ class Counts:
     timeline: Callable[[int], Timeline]  # of that many blocks, from the first
 
 
+def sleep_timeline(times: FloatArray, precisions: FloatArray) -> Timeline:
+    """A brief sleep cannot show a slow fluctuation, and allowing for it unseen leaves no power."""
+    seen = min(max(float(np.ptp(times)), thresholds.PIECE) / thresholds.SHOWS_FLUCTUATION, 1) ** 2
+    memories = thresholds.SHORT_MEMORY, thresholds.MEMORY, thresholds.LONG_MEMORY
+    return Timeline(times, precisions, [seen * memory for memory in memories])
+
+
 def block_bounds(start: int, stop: int) -> IntArray:
     """Where blocks of consecutive pieces begin, and the end of the last."""
     return np.linspace(start, stop, min(stop - start, _MOST_BLOCKS) + 1).round().astype(np.int64)
@@ -145,7 +151,7 @@ def count_blocks(
         unit_weights,
         durations,
         n_ripples,
-        cache(lambda n_blocks: Timeline(middles[:n_blocks], durations[:n_blocks], MEMORIES)),
+        cache(lambda n_blocks: sleep_timeline(middles[:n_blocks], durations[:n_blocks])),
     )
 
 

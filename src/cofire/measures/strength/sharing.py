@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cofire.measures.replayed_assemblies.sleep import MEMORIES
+from cofire.measures.replayed_assemblies.sleep import sleep_timeline
 from cofire.measures.strength import thresholds
 from cofire.measures.strength.bursts import Bursts
 from cofire.runtime.arrays import BoolArray, FloatArray
@@ -45,11 +45,8 @@ class Terms:
         n_blocks = min(thresholds.BLOCKS, max(int(used.sum()) // 2, 1))
         block = (np.cumsum(used) - 1).clip(0) * n_blocks // max(int(used.sum()), 1)
         weights = np.bincount(block, self.weights).astype(np.float64) + _TINY
-        return (
-            Timeline(np.bincount(block, self.times) / np.bincount(block), weights, MEMORIES),
-            block,
-            weights,
-        )
+        times = np.bincount(block, self.times) / np.bincount(block)
+        return sleep_timeline(times, weights), block, weights
 
     def series(self, column: int) -> tuple[Timeline, FloatArray]:
         timeline, block, weights = self._blocks
