@@ -1,8 +1,10 @@
-"""`replayed_assemblies` beside ICA and Elephant's detection, on the same simulated recordings.
+"""The verdict beside explained variance, ICA and Elephant's detection, on the same recordings.
 
     python benchmarks/assembly_peers.py [CASE ...] [--draws N] [--elephant-draws N] [--first K]
 
-The peers find patterns in the task, but have no test of sleep. Both get the same one: a pattern's
+Explained variance claims reactivation when it exceeds its reverse by more than in 95% of the
+exchanges of blocks between the sleeps. ICA and Elephant find patterns in the task, but have no test
+of sleep. Both get the same one: a pattern's
 activation in blocks of NREM, post against pre, corrected for the number of patterns. As for ours,
 a pair is no assembly. Times are CPU time on one thread, and a peer's test is not counted.
 """
@@ -14,19 +16,20 @@ from functools import partial
 
 import numpy as np
 from _common import show
-from assemblies import NAMED
-from scenarios import NULLS, TRUTHS
+from assemblies import NAMED, judged
+from scenarios import MAZE_NULLS, NULLS, REPLAYS, TRUTHS
 from scipy import stats
 
 import cofire
 from cofire.measures.elephant_detection import elephant_patterns
 from cofire.measures.groups import jaccard
+from cofire.spikes.adapters import as_spikes
 from cofire.spikes.binning import bin_spikes
-from cofire.spikes.container import Spikes
 
 CASES = [
     *("equal_sleeps", "deeper_sleep_old_assembly", "more_ripples", "drifting_in"),
-    *("one", "loose_100_ms", "sequence"),
+    *("wandering_assembly", "more_walking", "maze_old_replay_more_ripples"),
+    *("one", "loose_100_ms", "sequence", "replay_80_cells"),
 ]
 ALPHA, BLOCK, LEAST_CELLS = 0.05, 20.0, 3
 # Elephant searches one bin size at a time, so it is told the bin and lag that suit the case.
@@ -48,8 +51,8 @@ def sleeps_of(session):
 
 def stronger_after(session, bin_size, patterns):
     """The cells of each (cells, weights, lags) whose activation is greater in the later sleep."""
-    patterns = [own for own in patterns if len(own[0]) >= LEAST_CELLS]
-    spikes, blocks, size = Spikes.from_trains(session.trains), [], round(BLOCK / bin_size)
+    patterns = [group for group in patterns if len(group[0]) >= LEAST_CELLS]
+    spikes, blocks, size = as_spikes(session.trains), [], round(BLOCK / bin_size)
     for sleep in sleeps_of(session).values():
         counts = bin_spikes(spikes.restrict(sleep), bin_size).matrix().toarray()
         z, means = np.nan_to_num(stats.zscore(counts, axis=1)), []
@@ -67,9 +70,45 @@ def stronger_after(session, bin_size, patterns):
 
 
 def ours(name, session):
-    call = partial(cofire.replayed_assemblies, session.trains, **session.annotations)
-    found, seconds = cpu_timed(call)
-    return [own.unit_ids for own in found.replayed], seconds
+    """Reactivation without any named cells counts as an empty group."""
+    verdict, seconds = cpu_timed(lambda: judged(session.recording())["verdict"])
+    groups = [assembly.unit_ids for assembly in verdict.assemblies]
+    return groups or [verdict.group] * bool(verdict.reactivated), seconds
+
+
+def explained_variance(name, session, bin_size=0.1):
+    spikes, size = as_spikes(session.trains), round(BLOCK / bin_size)
+    pairs = np.triu_indices(len(spikes), 1)
+
+    def moments(time):
+        """For each block, the products of the counts with each other and with a row of ones."""
+        counts = bin_spikes(spikes.restrict(time), bin_size).matrix().toarray()
+        counts = np.vstack([counts, np.ones(counts.shape[1])])[:, : counts.shape[1] // size * size]
+        blocks = counts.reshape(len(counts), -1, size).swapaxes(0, 1)
+        return blocks @ blocks.swapaxes(1, 2)
+
+    def correlations(blocks):
+        means = blocks.sum(0) / blocks[:, -1, -1].sum()
+        covariance = (means - np.outer(means[-1], means[-1]))[:-1, :-1]
+        spread = np.sqrt(np.diag(covariance) + 1e-12)
+        return (covariance / np.outer(spread, spread))[pairs]
+
+    def excess(order):
+        r = np.corrcoef(
+            [task, correlations(both[order[: len(pre)]]), correlations(both[order[len(pre) :]])]
+        )
+        squares = [
+            (r[0, a] - r[0, b] * r[1, 2]) ** 2 / (1 - r[0, b] ** 2) for a, b in ((2, 1), (1, 2))
+        ]
+        return (squares[0] - squares[1]) / (1 - r[1, 2] ** 2)
+
+    start, rng = time.process_time(), np.random.default_rng(0)
+    task = correlations(moments(session.annotations["task"]))
+    pre, post = map(moments, sleeps_of(session).values())
+    both = np.concatenate([pre, post])
+    observed, seconds = excess(np.arange(len(both))), time.process_time() - start
+    reached = sum(excess(rng.permutation(len(both))) >= observed for _ in range(199))
+    return [np.empty(0, int)] * int((1 + reached) / 200 <= ALPHA), seconds
 
 
 def ica(bin_size, name, session):
@@ -79,19 +118,21 @@ def ica(bin_size, name, session):
         )
         if not components.n_significant:
             return []
-        found = cofire.ica_assemblies(session.trains, components)
+        unmixed = cofire.ica_assemblies(session.trains, components)
         no_lags = np.zeros(len(session.trains), int)
-        return [(ids, w, no_lags) for ids, w in zip(found.members, found.weights.T, strict=True)]
+        return [
+            (ids, w, no_lags) for ids, w in zip(unmixed.members, unmixed.weights.T, strict=True)
+        ]
 
     patterns, seconds = cpu_timed(detect)
     return stronger_after(session, bin_size, patterns), seconds
 
 
 def elephant(name, session):
-    task = Spikes.from_trains(session.trains).restrict(session.annotations["task"])
-    found, seconds = cpu_timed(partial(elephant_patterns, task, *SUITED[name], 10, ALPHA))
+    task = as_spikes(session.trains).restrict(session.annotations["task"])
+    detected, seconds = cpu_timed(partial(elephant_patterns, task, *SUITED[name], 10, ALPHA))
     patterns = []
-    for cells, steps in found:
+    for cells, steps in detected:
         weights, lags = np.zeros((2, len(task)), int)
         weights[cells], lags[cells] = 1, steps
         patterns.append((cells, weights, lags))
@@ -111,6 +152,7 @@ def joined(groups):
 
 METHODS = {
     "cofire": ours,
+    "explained variance": explained_variance,
     "ICA, 25 ms": partial(ica, 0.025),
     "ICA, 100 ms": partial(ica, 0.1),
     "Elephant": elephant,
@@ -118,13 +160,13 @@ METHODS = {
 
 
 def scored(groups, truth):
-    best = [max((jaccard(own, cells) for own in groups), default=0.0) for cells in truth]
+    best = [max((jaccard(group, cells) for group in groups), default=0.0) for cells in truth]
     return Counter(
         draws=1,
         verdicts=int(bool(groups)),
-        named=int(all(own >= NAMED for own in best)),
+        named=int(all(group >= NAMED for group in best)),
         jaccard=sum(best) / max(len(best), 1),
-        extra=int(any(all(jaccard(own, cells) < NAMED for cells in truth) for own in groups)),
+        extra=int(any(all(jaccard(group, cells) < NAMED for cells in truth) for group in groups)),
     )
 
 
@@ -141,17 +183,17 @@ def compare(name, make, draws, n_elephant, times):
                 times[method].append(seconds)
     for method, total in totals.items():
         n = total["draws"]
-        found = f"a false verdict in {total['verdicts']} of {n}"
+        claims = f"a claim in {total['verdicts']} of {n}"
         if session.truth:
-            found = (
-                f"all named in {total['named']} of {n}, mean Jaccard {total['jaccard'] / n:.2f}, "
-                f"another group in {total['extra']}"
+            claims = (
+                f"{claims}, all named in {total['named']}, "
+                f"mean Jaccard {total['jaccard'] / n:.2f}, another group in {total['extra']}"
             )
-        print(f"{name}, {method}: {found}; {total['seconds'] / n:.3g} s", flush=True)
+        print(f"{name}, {method}: {claims}; {total['seconds'] / n:.3g} s", flush=True)
 
 
 def main():
-    makers = NULLS | TRUTHS
+    makers = NULLS | MAZE_NULLS | TRUTHS | REPLAYS
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES, help=", ".join(makers))
     parser.add_argument("--draws", type=int, default=20, help="recordings per case")

@@ -9,10 +9,10 @@ The case `speed_on_r042` times the analysis on a real recording.
 
 import argparse
 import time
-from dataclasses import replace
 
 import numpy as np
-from _common import SHARED, show
+from _common import show
+from scenarios import real_recording
 from scipy.signal import lfilter
 
 import cofire
@@ -81,16 +81,7 @@ def coded(case, draw):
 
 
 def speed_on_r042():
-    import pandas as pd
-    from assemblies import real_recording
-
-    folder = SHARED / "data/annotations"
-    track, trials = (pd.read_csv(folder / f"R042-{name}.csv") for name in ("position", "trials"))
-    recording = replace(
-        real_recording("tetrode/mclust-R042"),
-        position=cofire.TimeCourse(track["time"].to_numpy(), track[["x", "y"]].to_numpy()),
-        trials=trials.rename(columns={"start": "start_time", "stop": "stop_time"}),
-    )
+    recording = real_recording("R042")
     search = cofire.analyze(recording, only="replayed_assemblies")["replayed_assemblies"]
     known = {"trials": recording.trials, "position": recording.position, **recording.epochs}
     start = time.perf_counter()

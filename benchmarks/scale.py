@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,7 +13,10 @@ from pathlib import Path
 
 import numpy as np
 from _common import SHARED, measured_python, show
+from scenarios import nrem_bouts, scattered
 from validation import R050
+
+import cofire
 
 PROBE = Path(__file__).with_name("_probe.py")
 NIGHT = (17_080, 2_335, 14_400)  # the epochs of DANDI 000044, in seconds
@@ -23,26 +25,33 @@ COHORT = "ising,potentiation,coactivation,reactivation"
 
 
 def write_day(n_units, lengths, path):
-    """Laid out like DANDI 000044. Units go in as whole columns, since add_unit takes minutes."""
-    sys.path.insert(0, str(SHARED / "cases"))
-    import layouts
-    from hdmf.common import VectorData, VectorIndex
-    from pynwb.misc import Units
+    """Units at about 1.5 Hz and three fast ones, which all fire more in ripples.
 
-    plan = list(zip(("sleep", "run", "sleep"), lengths, strict=True))
-    day = layouts.Day(plan, {1: layouts.PLANTED}, n_units, replay_for=1800)
-    nwb = layouts.new_file(path.name)
-    layouts.add_epochs(nwb, day.epochs, label=["PREEpoch", "MazeEpoch", "POSTEpoch"])
-    behavior, (times, places) = layouts.module(nwb, "behavior"), day.path(*day.epochs[1])
-    behavior.add(layouts.stage_table(day))
-    layouts.add_position(behavior, "Position", layouts.series("xy", times, places / 100))
-    along = layouts.series("LinearizedTimeSeries", times, places[:, :1] / 100)
-    layouts.add_position(behavior, "LinearizedPosition", along)
-    spikes = VectorData(name="spike_times", description="s", data=np.concatenate(day.trains))
-    ends = np.cumsum([len(train) for train in day.trains])
-    index = VectorIndex(name="spike_times_index", data=ends, target=spikes)
-    nwb.units = Units(name="units", id=list(range(1, n_units + 1)), columns=[spikes, index])
-    layouts.save(nwb, path)
+    Five fire together in the task, and in the ripples of the later sleep's first half hour.
+    """
+    rng, edges = np.random.default_rng(0), np.append(0, np.cumsum(lengths))
+    pre, task, post = (cofire.Intervals(bounds) for bounds in pairwise(edges))
+    nrem = nrem_bouts(rng, 0, lengths[0], 0.6) | nrem_bouts(rng, post.start, lengths[2], 0.6)
+    peaks = scattered(rng, nrem, round(0.5 * nrem.duration))
+    replays = peaks[(peaks > post.start) & (peaks < post.start + 1800)]
+    events = np.append(scattered(rng, task, round(0.4 * task.duration)), replays)
+    trains = []
+    for unit, rate in enumerate(np.append(rng.lognormal(0.2, 0.6, n_units - 3), (12, 16, 20))):
+        joined = np.repeat(peaks, rng.poisson(0.15 * rate, len(peaks)))
+        parts = [joined + rng.normal(0, 0.02, len(joined))]
+        parts.append(rng.uniform(0, edges[-1], rng.poisson(rate * edges[-1])))
+        if unit < 5:
+            parts.append(
+                (events + rng.uniform(0, 0.01, len(events)))[rng.random(len(events)) < 0.7]
+            )
+        trains.append(np.sort(np.concatenate(parts)))
+    frames = np.arange(task.start, task.stop, 0.025)
+    along = 80 + 80 * np.clip(1.5 * np.sin(frames * np.pi / 15), -1, 1)  # laps, with pauses
+    position = frames, np.c_[along, 0 * along] + rng.normal(0, 0.3, (len(frames), 2))
+    recording = cofire.Recording.from_spiketrains(
+        trains, pre=pre, task=task, post=post, nrem=nrem, position=position
+    )
+    cofire.write_nwb(cofire.recording_to_nwb(recording), path)
 
 
 def simulated_day(n_units, epochs, inputs, shorter=1):
@@ -56,8 +65,6 @@ def simulated_day(n_units, epochs, inputs, shorter=1):
 
 
 def simulated_cohort(inputs, shorter=1):
-    import cofire
-
     paths = [inputs / f"r{index:02}.nwb" for index in range(max(2, round(96 / shorter)))]
     for index, path in enumerate(paths):
         if not path.exists():

@@ -2,13 +2,15 @@
 
 Each generator takes a NumPy generator and gives a `Scenario`. Unless it says otherwise, there are
 20 bursty units of unequal rates and three epochs of ten minutes. Each sleep is 70% NREM, with down
-states and ripples, and in the task the units share a slow gain. `cofire.simulate` is not used.
+states and ripples, and in the task the units share a slow gain. Only the cases on a maze come from
+`cofire.simulate`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 from _common import SHARED
 from confounds import CONFOUNDS, EPOCH, STEP, covered, unit_rate, wandering
 from dealing import dealt_out
@@ -21,7 +23,17 @@ SLEEPS = ("pre", "post")
 EVENT_RATE, DOWN_RATE, RIPPLE_RATE = 0.3, 0.4, 0.4  # per second of the task or of NREM
 JOINING = 0.7  # the share of an assembly's events in which one of its cells fires
 RIPPLE_SHARE = 0.6  # of the ripples, for an assembly that fires in them
-CYCLE, RIPPLE_LENGTH, DEALT_BLOCK = 200.0, 0.08, 10.0  # seconds
+CYCLE, RIPPLE_LENGTH = 200.0, 0.08  # seconds
+REAL = {
+    "R050": "tetrode/mclust-R050",
+    "R042": "tetrode/mclust-R042",
+    "201229": "pfc-6/201229",
+    "200206": "pfc-6/200206",
+}
+EPOCH_TIMES = {
+    "R050": (4371.442104, 5872.369604, 5879.163104, 8056.698604, 8062.073104, 8976.760604),
+    "R042": (2126.64553, 3214.07253, 3238.67853, 5645.16153, 5656.35353, 6563.46453),
+}
 
 
 @dataclass
@@ -36,6 +48,18 @@ class Scenario:
     annotations: dict
     truth: list = field(default_factory=list)
     effect: float = 0.0
+    unit_info: object = None
+
+    @classmethod
+    def of(cls, recording):
+        known = {"ripples": recording.ripples, "position": recording.position}
+        stages = {"nrem": recording.sleep_stages.get("nrem")}
+        annotations = {**recording.epochs, **stages, **known}
+        return cls(recording.spikes, annotations, unit_info=recording.unit_info)
+
+    def recording(self):
+        made = cofire.Recording.from_spiketrains(self.trains, **self.annotations)
+        return replace(made, unit_info=self.unit_info)
 
 
 @dataclass
@@ -140,12 +164,25 @@ def background(rng, n_units=20, length=EPOCH, nrem=(0.7, 0.7), downs=1.0, ripple
 
 
 @cache
-def pfc6(name):
-    return cofire.read_nwb(cofire_converters.convert(SHARED / "data/pfc-6" / name).nwbfile)
+def real_recording(name):
+    """A recording of the data folder, with its epochs, and any trials and position."""
+    recording = cofire.read_nwb(cofire_converters.convert(SHARED / "data" / REAL[name]).nwbfile)
+    bounds = map(Intervals, np.reshape(EPOCH_TIMES.get(name, ()), (-1, 2)))
+    epochs = dict(zip(("pre", "task", "post"), bounds, strict=False)) or recording.epochs
+    if name != "R042":
+        return replace(recording, epochs=epochs)
+    folder = SHARED / "data/annotations"
+    track, trials = (pd.read_csv(folder / f"R042-{kind}.csv") for kind in ("position", "trials"))
+    return replace(
+        recording,
+        epochs=epochs,
+        position=cofire.TimeCourse(track["time"].to_numpy(), track[["x", "y"]].to_numpy()),
+        trials=trials.rename(columns={"start": "start_time", "stop": "stop_time"}),
+    )
 
 
 def real_background(rng, name):
-    recording = dealt_out(pfc6(name), rng, DEALT_BLOCK)
+    recording = dealt_out(real_recording(name), rng, 10.0)
     epochs, stages = recording.epochs, recording.sleep_stages
     active = {name: epochs[name] & stages["nrem"] for name in SLEEPS} | {"task": epochs["task"]}
     return Background(list(recording.spikes), {**epochs, **stages}, active)
@@ -219,8 +256,47 @@ def wandering_assembly(rng, length=1200.0, sd=0.5, seconds=300.0):
     return base.scenario()
 
 
-def real_sleeps_alike(rng, name):
-    return real_background(rng, name).scenario()
+def real_sleeps_alike(rng, name, block):
+    return Scenario.of(dealt_out(real_recording(name), rng, block))
+
+
+def walking(rng, shares=(0.15, 0.45)):
+    """Five cells fire together when the animal walks, as it does more in the later rest.
+
+    There are no stages and no ripples, but there is position. Gives the background, whose `active`
+    time is now the still time, and the other cells.
+    """
+    base = background(rng, nrem=(0.5, 0.5))
+    cells, walks = base.pick(rng, 10), Intervals()
+    for name, share in zip(("pre", "task", "post"), (shares[0], 0.5, shares[1]), strict=True):
+        epoch = Intervals(base.annotations[name])
+        free = epoch if name == "task" else epoch - base.annotations["nrem"]
+        starts = np.arange(epoch.start, epoch.stop, 20.0)
+        bouts = Intervals(np.c_[starts, starts + 20 * share * epoch.duration / free.duration])
+        walks |= bouts & free
+    base.fire(rng, cells[:5], scattered(rng, walks, rng.poisson(0.8 * walks.duration)), within=0.02)
+    frames = np.arange(0, 3 * EPOCH, 0.04)
+    heading = np.cumsum(walks.contains(frames)) * 0.04 * 0.7  # 21 cm/s around a ring of 30 cm
+    xy = 30 * np.c_[np.sin(heading), np.cos(heading)] + rng.normal(0, 0.4, (len(frames), 2))
+    base.annotations |= {"ripples": None, "position": (frames, xy)}
+    base.active["task"] -= walks
+    return base, cells[5:]
+
+
+def more_walking(rng):
+    return walking(rng)[0].scenario(staged=False)
+
+
+def one_in_still_time(rng):
+    base, cells = walking(rng)
+    base.fire(rng, cells, base.events(rng, task=EVENT_RATE, post=EVENT_RATE))
+    return replace(base.scenario([cells], staged=False), effect=np.nan)
+
+
+def maze(rng, replay_share=(0.0, 0.0), **options):
+    seed = int(rng.integers(2**31))
+    made = cofire.simulate_maze(replay_share=replay_share, **options, seed=seed)
+    return Scenario.of(made.recording)
 
 
 def planted(rng, base, groups, rate=EVENT_RATE, **timing):
@@ -265,11 +341,12 @@ def two_regions(rng):
     return planted(rng, base, [cells], lags=np.repeat([0, 0.04], 3))
 
 
-def at_detectable_effect(rng):
+def at_detectable_effect(rng, width):
     """Five cells, planted at the effect that the verdict gave for the recording without them."""
     base = background(rng)
-    effect = cofire.replayed_assemblies(base.trains, **base.annotations).detectable_effect
-    return planted(rng, base, [base.pick(rng, 5)], effect / (60 * JOINING**2))
+    result = cofire.replayed_assemblies(base.trains, **base.annotations)
+    effect = np.interp(width, result.detectable_widths, result.detectable_effects)
+    return planted(rng, base, [base.pick(rng, 5)], effect / (60 * JOINING**2), within=width)
 
 
 def confounded(rng, name):
@@ -290,9 +367,23 @@ NULLS = {
     "chewing": chewing,
     "drifting_in": drifting_in,
     "weakening": partial(old_assembly, post=EVENT_RATE / 2),
-    "real_201229": partial(real_sleeps_alike, name="201229"),
-    "real_200206": partial(real_sleeps_alike, name="200206"),
     "wandering_assembly": wandering_assembly,
+    "more_walking": more_walking,
+}
+RESTLESS = {"moving_share": (0.1, 0.4), "with_stages": False, "with_ripples": False}
+MAZE_NULLS = {
+    "maze_no_replay": maze,
+    "maze_place_cells_fire_more": partial(maze, place_cell_gain=2.0),
+    "maze_old_replay": partial(maze, replay_share=(0.2, 0.2)),
+    "maze_old_replay_more_ripples": partial(maze, replay_share=(0.2, 0.2), ripple_rate=(0.5, 1.0)),
+    "maze_like_the_box": partial(maze, box_similarity=0.5, **RESTLESS),
+    "maze_waiting_in_the_box": partial(maze, waits_in_box=True, **RESTLESS),
+}
+REPLAY = partial(maze, replay_share=(0.0, 0.1))
+REPLAYS = {
+    **{f"replay_{n_units}_cells": partial(REPLAY, n_units=n_units) for n_units in (40, 80, 150)},
+    "replay_few_ripples": partial(REPLAY, ripple_rate=(0.3, 0.3)),
+    "replay_many_ripples": partial(REPLAY, ripple_rate=(1.2, 1.2)),
 }
 TRUTHS = {
     "one": new_assembly,
@@ -307,10 +398,21 @@ TRUTHS = {
     "loose_100_ms": partial(new_assembly, within=0.1),
     "sequence": partial(new_assembly, n_cells=6, lags=0.02 * np.arange(6)),
     "two_regions": two_regions,
+    "one_in_still_time": one_in_still_time,
 }
 CASES = {
     "nulls": NULLS,
     "confounds": {name: partial(confounded, name=name) for name in CONFOUNDS},
+    "mazes": MAZE_NULLS,
+    "dealt": {
+        f"{name}_in_blocks_of_{block}": partial(real_sleeps_alike, name=name, block=block)
+        for name in REAL
+        for block in (20, 150)
+    },
     "truths": TRUTHS,
-    "detectable": {"at the detectable effect": at_detectable_effect},
+    "replays": REPLAYS,
+    "detectable": {
+        f"detectable_within_{width}": partial(at_detectable_effect, width=width)
+        for width in (0.01, 0.04, 0.1)
+    },
 }

@@ -225,7 +225,9 @@ def fields_from_trains(
         spikes = replace(spikes, unit_ids=Spikes.from_trains([()] * len(spikes), unit_ids).unit_ids)
     fields = _grouped({k: v for k, v in periods.items() if v is not None}, "given in Python")
     if ripples is not None:
-        fields["ripples"] = _ripples(as_rows(ripples, "ripples", moments=True), None)
+        if not isinstance(ripples, Ripples):
+            ripples = _ripples(as_rows(ripples, "ripples", moments=True), None)
+        fields["ripples"] = ripples
         fields["origins"]["ripples"] = "given in Python"
     if trials is not None:
         fields["trials"] = as_trials(trials)
