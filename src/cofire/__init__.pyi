@@ -111,6 +111,8 @@ from .runtime.errors import InsufficientDataError as InsufficientDataError
 from .runtime.parallel import limit_threads as limit_threads
 from .simulate.assembly import SimulatedAssembly as SimulatedAssembly
 from .simulate.assembly import simulate_assembly as simulate_assembly
+from .simulate.maze import SimulatedMaze as SimulatedMaze
+from .simulate.maze import simulate_maze as simulate_maze
 from .simulate.stdp import SimulatedNetwork as SimulatedNetwork
 from .simulate.stdp import simulate_stdp as simulate_stdp
 from .spikes.container import Spikes as Spikes
