@@ -76,6 +76,8 @@ from .measures.replayed_assemblies.results import ReplayedAssemblies as Replayed
 from .measures.replayed_assemblies.results import ReplayedAssembly as ReplayedAssembly
 from .measures.ripples.response import RippleResponse as RippleResponse
 from .measures.ripples.response import ripple_response as ripple_response
+from .measures.trajectories.replay import trajectories as trajectories
+from .measures.trajectories.results import Trajectories as Trajectories
 from .measures.verdict import Verdict as Verdict
 from .nwb.build import recording_to_nwb as recording_to_nwb
 from .nwb.files.writer import write_nwb as write_nwb

@@ -10,7 +10,7 @@ from cofire.measures.dictionary.controls import surrogate_sources
 from cofire.measures.dictionary.results import SEGMENTS, TERCILES, Dictionary, WordLocations
 from cofire.measures.dictionary.word_counts import count_words
 from cofire.measures.dictionary.words import convergence, label_words
-from cofire.measures.dictionary.y_maze import YMaze, as_position
+from cofire.measures.dictionary.y_maze import YMaze, tracked_samples
 from cofire.measures.epoch_arguments import bin_epochs, durations, epochs_of, require_result
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray, IntArray
@@ -193,7 +193,7 @@ def _segment(name: str, given: Any) -> tuple[float, float]:
 
 
 def _track(position: Any, task: Spikes) -> tuple[TimeCourse, list[str]]:
-    course = as_position(position.position if isinstance(position, YMaze) else position, 1)
+    course = tracked_samples(position.position if isinstance(position, YMaze) else position, 1)
     inside = task.support.contains(course.times)
     times, values = course.times[inside], course.values[inside]
     if len(times) < 2 or not np.ptp(values):

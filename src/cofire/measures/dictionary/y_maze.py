@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cofire.measures.polylines import onto_segments
 from cofire.results.base import Result
 from cofire.results.display import counted
 from cofire.results.fields import column, series, value
@@ -13,7 +14,7 @@ from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.checks import require_between
 from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.spikes.intervals import Intervals, IntervalsLike
-from cofire.spikes.timebase import to_seconds
+from cofire.spikes.position import as_position
 from cofire.spikes.timecourse import TimeCourse
 
 _LEAST_TRIALS = 3
@@ -88,7 +89,7 @@ def linearize_y_maze(
     require_between(max_deviation, "max_deviation")
     if trials is None:
         raise InsufficientDataError("there are no trials to fit a maze to. Give their intervals.")
-    course, periods = as_position(position, n_dimensions=2), Intervals(trials)
+    course, periods = tracked_samples(position, n_dimensions=2), Intervals(trials)
     trial = periods.index(course.times)
     sizes = np.bincount(trial + 1, minlength=len(periods) + 1)[1:]
     tracked = np.flatnonzero(sizes >= _LEAST_SAMPLES)
@@ -132,26 +133,17 @@ def linearize_y_maze(
     )
 
 
-def as_position(given: Any, n_dimensions: int) -> TimeCourse:
+def tracked_samples(given: Any, n_dimensions: int) -> TimeCourse:
     """The finite samples in order of time; values are flat if there is one dimension."""
-    if isinstance(given, tuple | list) and len(given) == 2:
-        times, values = given
-    elif hasattr(given, "times"):  # a TimeCourse, or a Neo signal
-        times, values = given.times, getattr(given, "values", given)
-    elif hasattr(given, "t") and hasattr(given, "d"):  # pynapple
-        times, values = given.t, given.d
-    else:
-        raise InputError(f"position is a {type(given).__name__}. Give (times, values).")
-    times, values = to_seconds(times, "The times of position"), np.asarray(values, dtype=np.float64)
-    values = values[:, None] if values.ndim == 1 else values
-    if times.ndim != 1 or values.shape != (len(times), n_dimensions):
+    course = as_position((given.times, given.values) if isinstance(given, TimeCourse) else given)
+    values = course.values[:, None] if course.values.ndim == 1 else course.values
+    if values.shape[1] != n_dimensions:
         wanted = "one linear position" if n_dimensions == 1 else "x and y"
         raise InputError(
-            f"position has shape {values.shape} for {times.size} times. Give {wanted} at each time."
+            f"position has shape {values.shape} for {len(course)} times. Give {wanted} at each time."
         )
-    kept = np.flatnonzero(np.isfinite(times) & np.isfinite(values).all(axis=1))
-    kept = kept[np.argsort(times[kept], kind="stable")]
-    return TimeCourse(times[kept], values[kept, 0] if n_dimensions == 1 else values[kept])
+    kept = np.isfinite(course.times) & np.isfinite(values).all(axis=1)
+    return TimeCourse(course.times[kept], course.values[kept])
 
 
 def _unit(vectors: FloatArray) -> FloatArray:
@@ -202,11 +194,7 @@ def _project(
     xy: FloatArray, start: FloatArray, junction: FloatArray, targets: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Each sample's position from 0 to 1, and its distance from its trial's two arms."""
-    offsets = xy - junction
-    shares, distances = [], []
-    for arm in (start - junction, targets - junction):
-        share = (offsets * arm).sum(axis=1) / np.maximum((arm**2).sum(axis=-1), 1e-24)
-        shares.append(share.clip(0, 1))
-        distances.append(np.linalg.norm(offsets - shares[-1][:, None] * arm, axis=1))
-    departing = distances[0] < distances[1]
-    return 0.5 + np.where(departing, -shares[0], shares[1]) / 2, np.minimum(*distances)
+    back, off_departure = onto_segments(xy - junction, start - junction)
+    onward, off_goal = onto_segments(xy - junction, targets - junction)
+    linear = 0.5 + np.where(off_departure < off_goal, -back, onward) / 2
+    return linear, np.minimum(off_departure, off_goal)

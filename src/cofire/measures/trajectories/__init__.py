@@ -1,0 +1,1 @@
+"""Place fields, the decoding of position, and replayed paths."""
