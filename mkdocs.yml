@@ -52,6 +52,7 @@ nav:
       - methods/time-and-bins.md
       - methods/verdict.md
       - methods/replayed-assemblies.md
+      - methods/trajectories.md
       - methods/ising.md
       - methods/model-validation.md
       - methods/sleep-depth.md

@@ -14,6 +14,7 @@ VERDICT = "verdict"  # runs last, since it quotes the others
 # Listed here and not in pyproject.toml, whose entry points have no order.
 _BUILT_IN = (
     "replayed_assemblies",
+    "trajectories",
     "ising",
     "sleep_depth",
     "potentiation",

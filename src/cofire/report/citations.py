@@ -23,6 +23,11 @@ CITATIONS = {
         "Singh A et al. (2019). Medial prefrontal cortex population activity is plastic "
         "irrespective of learning. Journal of Neuroscience 39:3470-3483."
     ),
+    "zhang1998": (
+        "Zhang K, Ginzburg I, McNaughton BL, Sejnowski TJ (1998). Interpreting neuronal population "
+        "activity by reconstruction: unified framework with application to hippocampal place "
+        "cells. Journal of Neurophysiology 79:1017-1044."
+    ),
     "feldt2010": (
         "Feldt S, Wang JX, Hetrick VL, Berke JD, Zochowski M (2010). Memory formation: from "
         "network structure to neural dynamics. Philosophical Transactions of the Royal Society A."

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import cofire
 from cofire.measures.day import day_entries
 from cofire.measures.verdict import verdict
-from cofire.nwb.store.front_door import without_overlap
+from cofire.nwb.store.event_spacing import without_overlap
 from cofire.nwb.store.results import write_results, write_runs
 from cofire.report import stills
 

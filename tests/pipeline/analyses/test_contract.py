@@ -43,6 +43,7 @@ KEYS = {
     "causal_entropy": ["times", "n_significant_pairs"],
     "clustering": ["early.clusters", "late.clusters", "area_change"],
     "replayed_assemblies": ["assemblies", "thresholds"],
+    "trajectories": ["events", "decoding_error", "false_positive_rate", "share.post", "gain"],
     "verdict": ["outcome", "statement", "group", "p_value", "assemblies"],
 }
 each_analysis = pytest.mark.parametrize("name", analyses())
@@ -66,16 +67,24 @@ def recording():
     return replace(simulated.recording, trials=trials)
 
 
+def analysed(recording):
+    """Paths need place cells, so that one result comes from a maze."""
+    maze = cofire.simulate_maze(n_units=24, durations=(400, 400, 400)).recording
+    results = cofire.analyze(recording, seed=3)
+    every = {**results, **cofire.analyze(maze, only="trajectories", seed=3)}
+    return replace(results, analyses={name: every[name] for name in analyses()}, skipped={})
+
+
 @pytest.fixture(scope="module")
 def results(recording):
     with cofire.limit_threads(1):
-        return cofire.analyze(recording, seed=3)
+        return analysed(recording)
 
 
 @pytest.fixture(scope="module")
 def on_three_threads(recording):
     with cofire.limit_threads(3):
-        return cofire.analyze(recording, seed=3)
+        return analysed(recording)
 
 
 @pytest.fixture(scope="module")

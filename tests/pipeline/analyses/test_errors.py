@@ -20,6 +20,7 @@ from cofire.runtime.errors import InputError, InsufficientDataError
 WRONG_FOR_ANY_RECORDING = {
     "replayed_assemblies.min_size": 1,
     "replayed_assemblies.max_lag": 200.0,
+    "trajectories.n_shuffles": 5,
     "ising.solver": "fast",
     "ising.regularization": 0,
     "ising.min_active_bins": 0,
@@ -51,7 +52,7 @@ WRONG_FOR_THIS_RECORDING = {
 def recording():
     trials = pd.DataFrame({"start_time": range(110, 190, 4), "stop_time": range(113, 193, 4)})
     trials = trials.assign(correct=["hit", "miss"] * 10, choice=["left", "right"] * 10)
-    simulated = cofire.simulate_assembly(n_units=5, group_size=3, duration=100)
+    simulated = cofire.simulate_assembly(n_units=5, group_size=3, duration=100, track=True)
     return replace(simulated.recording, trials=trials)
 
 

@@ -140,7 +140,8 @@ def tracked_samples(given: Any, n_dimensions: int) -> TimeCourse:
     if values.shape[1] != n_dimensions:
         wanted = "one linear position" if n_dimensions == 1 else "x and y"
         raise InputError(
-            f"position has shape {values.shape} for {len(course)} times. Give {wanted} at each time."
+            f"position has shape {values.shape} for {len(course)} times. "
+            f"Give {wanted} at each time."
         )
     kept = np.isfinite(course.times) & np.isfinite(values).all(axis=1)
     return TimeCourse(course.times[kept], course.values[kept])

@@ -67,7 +67,8 @@ def compare_sleeps(
     if min(map(len, sleeps)) < limits.LEAST_EVENTS:
         return None
     pre, post = (np.isin(np.arange(firing.n_events), rows) for rows in sleeps)
-    draws = [scorer.passes(matched(firing, pre, post, rng), rng) for _ in range(limits.MATCHINGS)]
+    n_draws = min(limits.MATCHINGS, limits.MATCHED_EVENTS // sum(map(len, sleeps)) + 1)
+    draws = [scorer.passes(matched(firing, pre, post, rng), rng) for _ in range(n_draws)]
     passed, tried = np.nansum(draws, axis=0), np.isfinite(draws).sum(axis=0)
     sleeps = [rows[tried[rows] > 0] for rows in sleeps]
     if min(map(len, sleeps)) < limits.LEAST_EVENTS:
@@ -76,7 +77,7 @@ def compare_sleeps(
 
 
 def gain_over_blocks(passed: list[FloatArray], tried: list[FloatArray]) -> Gain:
-    """Student's t over blocks, from each sleep's counts by event. Only a rise can be significant."""
+    """Student's t over blocks, from each sleep's counts by event. Only a rise is significant."""
     from scipy.special import stdtr, stdtrit
 
     share, variances = [], []

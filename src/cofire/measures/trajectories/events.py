@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
 
 import numpy as np
 
@@ -10,31 +9,11 @@ from cofire.measures.trajectories import thresholds as limits
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.spikes.container import Spikes
 from cofire.spikes.events import SLEEPS
-from cofire.spikes.intervals import Intervals, IntervalsLike
+from cofire.spikes.intervals import Intervals
 from cofire.spikes.movement import STEP, Motion
-from cofire.spikes.sleep_time import sleep_time
 
 _GRID = 0.005  # seconds between the samples of the pooled rate
 _ROUNDING = 1e-9  # seconds; a spike on an edge goes to the later side
-
-
-class Searched(StrEnum):
-    """The time of the sleeps in which events are sought."""
-
-    NREM = "nrem"
-    STILL = "still"
-    WHOLE = "whole"
-
-
-def time_of_sleeps(
-    sleeps: Mapping[str, Intervals], nrem: IntervalsLike | None, motion: Motion | None
-) -> tuple[dict[str, Intervals], Searched]:
-    """NREM, or else still time, or else the whole epochs; the same for both sleeps."""
-    for kind, bouts in ((Searched.NREM, nrem), (Searched.STILL, motion and motion.still)):
-        chosen = sleep_time(sleeps, bouts, limits.LEAST_SLEEP)
-        if not chosen.too_little_nrem:
-            return chosen.periods, kind
-    return dict(sleeps), Searched.WHOLE
 
 
 def pauses(task: Intervals, motion: Motion | None) -> Intervals:
@@ -114,16 +93,6 @@ class Firing:
 
     def bins(self, bin_size: float) -> IntArray:
         return ((self.delay + _ROUNDING) / bin_size).astype(np.int64)
-
-    def in_windows(self, bin_size: float) -> tuple[IntArray, IntArray, IntArray]:
-        """Where each event's entries begin, and their cells and windows, in order of window.
-
-        Window k is a bin centred k half bins after the start, so each spike lies in two.
-        """
-        half = self.bins(bin_size / 2)
-        event, cell, window = np.tile(self.event, 2), np.tile(self.cell, 2), np.r_[half, half + 1]
-        order = np.argsort(event * (window.max(initial=0) + 1) + window, kind="stable")
-        return 2 * np.searchsorted(self.event, np.arange(self.n_events + 1)), cell[order], window[order]
 
     def counts(self) -> np.ndarray:
         """Events by cells."""

@@ -43,9 +43,13 @@ class Maps:
 
     @property
     def bounds(self) -> IntArray:
-        """The first place of each route, and the end of the last."""
-        names = self.places["route"].to_numpy()
-        return np.r_[0, np.flatnonzero(names[1:] != names[:-1]) + 1, len(names)]
+        return route_bounds(self.places)
+
+
+def route_bounds(places: "pd.DataFrame") -> IntArray:
+    """The first place of each route, and the end of the last."""
+    names = places["route"].to_numpy()
+    return np.r_[0, np.flatnonzero(names[1:] != names[:-1]) + 1, len(names)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +97,8 @@ def visits_of(path: Path, routes: list[Route], size: float) -> Visits:
     keys, place = np.unique(np.column_stack([on, cells]), axis=0, return_inverse=True)
     if not 2 * max(len(routes), 1) < len(keys) <= _MOST_PLACES:
         raise UnsuitableOptionError(
-            f"place_size is {size:g}, which gives {len(keys):,} places in an arena {path.arena:.3g} "
-            "across. Give it in the unit of the position, or 0 to have it chosen.",
+            f"place_size is {size:g}, which gives {len(keys):,} places in an arena "
+            f"{path.arena:.3g} across. Give it in the position's unit, or 0 to have it chosen.",
             option="place_size",
         )
     route_of, centres = keys[:, 0].astype(int), (keys[:, 1:] + 0.5) * size

@@ -61,7 +61,7 @@ def _to_the_end(points: list[list[float]], corners: list[int], stride: float) ->
 
 
 def _as_laps(points: FloatArray, passes: list[IntArray], stride: float) -> list[IntArray]:
-    """Where passes go round and round, cut all at one gate: a busy place where the animal lingers."""
+    """Where passes go round and round, cut all at one busy place where the animal lingers."""
     from scipy.spatial import KDTree
 
     looping = [one for one in passes if _repeats_itself(points[one], stride)]

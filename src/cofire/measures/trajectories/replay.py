@@ -12,7 +12,6 @@ from cofire.measures.trajectories.events import (
     Firing,
     find_bursts,
     pauses,
-    time_of_sleeps,
     too_few_ripples,
 )
 from cofire.measures.trajectories.maps import Decoding, Maps, given_maps, measure_maps, visits_of
@@ -31,6 +30,7 @@ from cofire.spikes.events import SLEEPS, Ripples
 from cofire.spikes.intervals import Intervals, IntervalsLike
 from cofire.spikes.movement import Motion, motion_of
 from cofire.spikes.position import PositionLike, as_position, as_rows, as_trials
+from cofire.spikes.sleep_time import sleep_time
 from cofire.spikes.timebase import Time, Times, positive_seconds
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ def trajectories(
     events: Any = None,
     nrem: IntervalsLike | None = None,
     ripples: Ripples | Times | None = None,
+    keep_movement: bool | None = None,
     bin_size: Time = 0.02,
     place_size: float = 0.0,
     running_speed: float = 0.0,
@@ -88,11 +89,13 @@ def trajectories(
         Events to score in place of those that would be found. They keep their order and bounds,
         and what cannot be scored is NaN.
     nrem : IntervalsLike, optional
-        The NREM bouts, to which the search in the sleeps keeps. Without them it keeps to still time.
+        The NREM bouts, which are searched for events. Without them, still time is searched.
     ripples : Ripples or array_like of float, optional
         The ripples or their peak times. A weak burst is an event too if it holds one.
+    keep_movement : bool, optional
+        Also search the time of the sleeps in which the animal moves.
     bin_size : float or Quantity, default 0.02
-        The bins in which events are decoded, in seconds.
+        The bins in which events are decoded, in seconds. They overlap by half.
     place_size : float, default 0.0
         The length of a place, in the position's unit. 0 takes a fiftieth of the longest route.
     running_speed : float, default 0.0
@@ -162,14 +165,15 @@ def trajectories(
     rows, search = np.empty((0, 2)) if events is None else _given_events(events), {}
     cells = spikes.select(spikes.unit_ids[maps.has_field])
     if outcome is Outcome.NO_EVENTS and events is None:
-        rows, search = _find_events(cells, time, nrem, ripples, motion, warnings)
+        rows, search = _find_events(cells, time, nrem, ripples, motion, keep_movement, warnings)
         rows = rows[Firing.of(cells, rows).can_be_scored(width)]
     # Maps that decode nothing leave the user's events in the table, with no spike to score.
     windows = rows if outcome is Outcome.NO_EVENTS else rows[:, [0, 0]]
     firing, durations = Firing.of(cells, windows), rows[:, 1] - rows[:, 0]
+    seen = firing if windows is rows else Firing.of(cells, rows)
     scores = scorer.score(firing, n_shuffles, generator(seed, "shuffles"))
     columns = describe(scores, maps, durations, width)
-    columns["n_cells"] = np.count_nonzero(Firing.of(cells, rows).counts(), axis=1)
+    columns["n_cells"] = np.count_nonzero(seen.counts(), axis=1)
     if source is not Source.OPEN_FIELD:
         voters = Firing.of(spikes.select(spikes.unit_ids[maps.in_odds]), windows)
         z_scores = route_z_scores(voters, durations, maps, generator(seed, "swaps"))
@@ -206,7 +210,8 @@ def _routes(
 ) -> tuple[Path, list[Route], Source, list[str]]:
     if len(task) < limits.LEAST_CELLS:
         raise InsufficientDataError(
-            f"paths need {limits.LEAST_CELLS} cells with place fields, and there are {len(task)} units."
+            f"paths need {limits.LEAST_CELLS} cells with place fields, and there are only "
+            f"{len(task)} units."
         )
     if motion is None:
         raise InsufficientDataError("the position has too few tracked frames, or never changes.")
@@ -249,12 +254,13 @@ def _find_events(
     nrem: IntervalsLike | None,
     ripples: Any,
     motion: Motion | None,
+    keep_movement: bool | None,
     warnings: list[str],
 ) -> tuple[FloatArray, dict[str, Any]]:
     """The bursts, and the result's fields that say how they were sought."""
-    sleeps, kind = time_of_sleeps(
-        {name: time[name] for name in SLEEPS if name in time}, nrem, motion
-    )
+    rests = {name: time[name] for name in SLEEPS if name in time}
+    chosen = sleep_time(rests, nrem, limits.LEAST_SLEEP, motion=None if keep_movement else motion)
+    sleeps = chosen.periods
     searched = sleeps | {name: pauses(time[name], motion) for name in time if name not in SLEEPS}
     if motion is None and len(searched) > len(sleeps):
         warnings.append("Without position, bursts in running cannot be told from those in pauses.")
@@ -267,7 +273,7 @@ def _find_events(
             "of them, so events are found from the spikes alone."
         )
         peaks = np.empty(0)
-    search = {"searched": kind if sleeps else None, "with_ripples": bool(len(peaks))}
+    search = {"searched": chosen.basis if sleeps else None, "with_ripples": bool(len(peaks))}
     return find_bursts(cells, searched, peaks), search
 
 

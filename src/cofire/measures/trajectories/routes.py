@@ -215,7 +215,8 @@ def _named(routes: list[Route], trials: "pd.DataFrame") -> list[Route]:
         numbered = (f"{name}_{k}" for k in range(2, len(names) + 2))
         free = (text for text in numbered if text not in unique + names)
         unique.append(next(free) if name in unique else name)
-    return [replace(route, name=name) for route, name in zip(routes, unique, strict=True)]
+    named = [replace(route, name=name) for route, name in zip(routes, unique, strict=True)]
+    return sorted(named, key=lambda route: route.name)
 
 
 def _bare(value: object) -> str:

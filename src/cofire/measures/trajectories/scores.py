@@ -14,9 +14,9 @@ from cofire.runtime.parallel import fast_kernel, parallel_map
 
 _CHUNK = 256  # events in one task of a thread
 _FEWEST_REACHING = 10
-_MOST_PERMUTED = 2000  # events, which give the rate to half a percent
+_PERMUTED, _MOST_ROUNDS = 2000, 20  # events, with repeats; they give the rate to half a percent
 _TIE = 1e-9
-_RESCALED_EVERY = 32  # factors, long before their product could underflow
+_RESCALED_EVERY = 16  # factors, long before their product could underflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +43,12 @@ class Scorer:
         # rates. That spares an exponential for every place, which would be most of the work.
         model = (
             np.ascontiguousarray(rates / rates.max(axis=1, keepdims=True)),
-            np.maximum(np.exp(-self.bin_size * (total - total.min())), 1e-100),
+            np.maximum(np.exp(-self.bin_size / 2 * (total - total.min())), 1e-50),
             np.array(self.maps.places["distance"], dtype=np.float64),
             self.maps.bounds,
         )
-        spikes = firing.in_windows(self.bin_size)
+        firsts = np.searchsorted(firing.event, np.arange(firing.n_events + 1))
+        spikes = firsts, firing.cell, firing.bins(self.bin_size / 2)
         seeds = rng.integers(2**63, size=firing.n_events, dtype=np.uint64)
         p_values = np.full(firing.n_events, np.nan)
         sums = np.full((firing.n_events, len(self.maps.routes), 6), np.nan)
@@ -68,11 +69,14 @@ class Scorer:
     def false_positive_rate(self, firing: Firing, rng: np.random.Generator) -> float:
         """The share of events that pass once all cells have exchanged maps, anew in each event."""
         scored = np.flatnonzero(firing.can_be_scored(self.bin_size))
-        chosen = np.sort(rng.permutation(scored)[:_MOST_PERMUTED])
-        few = firing.keeping(np.isin(firing.event, chosen))
-        identities = rng.permuted(np.tile(np.arange(firing.n_cells), (len(chosen), 1)), axis=1)
-        permuted = replace(few, cell=identities[np.searchsorted(chosen, few.event), few.cell])
-        return float(self.passes(permuted, rng)[chosen].mean())
+        passed: list[float] = []
+        while (n_lacking := min(_PERMUTED, _MOST_ROUNDS * len(scored)) - len(passed)) > 0:
+            chosen = np.sort(rng.permutation(scored)[:n_lacking])
+            few = firing.keeping(np.isin(firing.event, chosen))
+            names = rng.permuted(np.tile(np.arange(firing.n_cells), (len(chosen), 1)), axis=1)
+            permuted = replace(few, cell=names[np.searchsorted(chosen, few.event), few.cell])
+            passed.extend(self.passes(permuted, rng)[chosen])
+        return float(np.mean(passed))
 
 
 @fast_kernel
@@ -86,9 +90,10 @@ def _test(
     p_values: FloatArray,
     observed: FloatArray,
 ) -> None:
-    """Draw 0 is the event itself. Drawing stops once `enough` reach it (Besag and Clifford 1991)."""
+    """Shuffling stops once `enough` reach the event, which is exact (Besag and Clifford 1991)."""
     (firsts, cells, bins), n_cells = spikes, len(model[0])
-    weights, sums = np.empty(len(model[1])), np.empty((observed.shape[1], 6))
+    n_places, sums = len(model[1]), np.empty((observed.shape[1], 6))
+    scratch = np.empty(n_places), np.empty(n_places), np.empty((len(sums), 3))
     identity, active = np.empty(n_cells, np.int64), np.empty(n_cells, np.int64)
     for event in events:
         first, last, n_active = firsts[event], firsts[event + 1], 0
@@ -98,7 +103,7 @@ def _test(
                 identity[cell] = active[n_active] = cell
                 n_active += 1
         times, fired = bins[first:last], cells[first:last]
-        bar = _score(times, fired, identity, model, weights, observed[event]) - _TIE
+        bar = _score(times, fired, identity, model, scratch, observed[event]) - _TIE
         state, reaching, drawn = seeds[event], 0, 0
         while drawn < n_shuffles and reaching < enough:
             for k in range(n_active - 1, 0, -1):
@@ -106,54 +111,68 @@ def _test(
                 state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
                 a, b = active[k], active[np.int64(state >> np.uint64(33)) % (k + 1)]
                 identity[a], identity[b] = identity[b], identity[a]
-            reaching += _score(times, fired, identity, model, weights, sums) >= bar
+            reaching += _score(times, fired, identity, model, scratch, sums) >= bar
             drawn += 1
         p_values[event] = reaching / drawn if reaching == enough else (reaching + 1) / (drawn + 1)
 
 
 @fast_kernel
+def _multiply(product: FloatArray, rates: FloatArray, cells: IntArray, identity: IntArray) -> None:
+    for spike in range(len(cells)):
+        rate = rates[identity[cells[spike]]]
+        for place in range(len(product)):
+            product[place] *= rate[place]
+        if spike % _RESCALED_EVERY == _RESCALED_EVERY - 1:
+            total = 0.0
+            for place in range(len(product)):
+                total += product[place]
+            for place in range(len(product)):
+                product[place] /= total
+
+
+@fast_kernel
 def _score(
-    bins: IntArray,
+    halves: IntArray,
     cells: IntArray,
     identity: IntArray,
     model: tuple[FloatArray, FloatArray, FloatArray, IntArray],
-    weights: FloatArray,
+    scratch: tuple[FloatArray, FloatArray, FloatArray],
     sums: FloatArray,
 ) -> float:
-    """Fill `sums`, and give the absolute weighted correlation on the route with most mass."""
-    rates, silence, distances, bounds = model
+    """Fill `sums`, and give the absolute weighted correlation on the route with most mass.
+
+    Bin t is the halves t - 1 and t. It weighs as much as it has spikes: otherwise a stray spike at
+    an event's edge would pull as hard as its core, and a sixth fewer replays would be found.
+    """
+    (rates, silence, distances, bounds), (earlier, later, moments) = model, scratch
     sums[:] = 0.0
-    n_factors = 0
-    for spike in range(len(bins)):
-        rate = rates[identity[cells[spike]]]
-        if n_factors:
-            for place in range(len(weights)):
-                weights[place] *= rate[place]
-        else:
-            for place in range(len(weights)):
-                weights[place] = silence[place] * rate[place]
-        n_factors += 1
-        closes = spike + 1 == len(bins) or bins[spike + 1] != bins[spike]
-        if not closes and n_factors % _RESCALED_EVERY:
-            continue
+    for place in range(len(silence)):
+        earlier[place] = silence[place]
+    begins = last = 0
+    for half in range(halves[0], halves[-1] + 2):
+        first = last
+        while last < len(halves) and halves[last] == half:
+            last += 1
+        for place in range(len(silence)):
+            later[place] = silence[place]
+        _multiply(later, rates, cells[first:last], identity)
         total = 0.0
-        for place in range(len(weights)):
-            total += weights[place]
-        if not closes:
-            for place in range(len(weights)):
-                weights[place] /= total
-            continue
-        scale, t = n_factors / total, float(bins[spike])
-        n_factors = 0
         for route in range(len(sums)):
-            w, x = weights[bounds[route] : bounds[route + 1]], distances[bounds[route] :]
             mass = along = squared = 0.0
-            for place in range(len(w)):
-                mass += w[place]
-                along += w[place] * x[place]
-                squared += w[place] * x[place] * x[place]
-            for k, term in enumerate((mass, mass * t, along, mass * t * t, along * t, squared)):
-                sums[route, k] += term * scale
+            # Unsigned indices need no check for a count from the end, so the loop vectorises.
+            for at in range(np.uint64(bounds[route]), np.uint64(bounds[route + 1])):
+                weight = earlier[at] * later[at]
+                mass += weight
+                along += weight * distances[at]
+                squared += weight * distances[at] * distances[at]
+            moments[route, 0], moments[route, 1], moments[route, 2] = mass, along, squared
+            total += mass
+        for route in range(len(sums)):
+            mass, along, squared = moments[route, 0], moments[route, 1], moments[route, 2]
+            terms = mass, mass * half, along, mass * half * half, along * half, squared
+            for k, term in enumerate(terms):
+                sums[route, k] += term * (last - begins) / total
+        begins, earlier, later = first, later, earlier
     best = 0
     for route in range(len(sums)):
         best = route if sums[route, 0] > sums[best, 0] else best
@@ -209,32 +228,43 @@ def route_z_scores(
 ) -> FloatArray:
     """Events by routes: the log odds of each against the rest, as a z among swaps of the maps.
 
-    An event is one bin. A swap deals each cell's maps out to the routes at random, so the z is free
-    of a route's having more or stronger fields. It is NaN without spikes, or with one route.
+    The evidence of an event's bins adds up, whatever their order. A swap deals each cell's maps out
+    to the routes at random. The z is NaN without spikes, or with one route.
     """
+    from scipy.sparse import csr_array
+
     n_routes, n_cells = len(maps.routes), firing.n_cells
     if n_routes < 2 or not len(firing.event):
         return np.full((firing.n_events, n_routes), np.nan)
     rates = np.maximum(_on_common_places(maps), limits.ODDS_FLOOR).astype(np.float32)
-    logs, counts = np.log(rates), firing.counts()
-    seen = np.column_stack([counts, -durations]).astype(np.float32)
-    same = np.tile(np.arange(n_routes), (n_cells, 1))
-    others = ~np.eye(n_routes, dtype=bool)
+    n_bins = np.maximum(np.round(durations / limits.ODDS_BIN), 1).astype(np.int64)
+    firsts, widths, logs = np.cumsum(n_bins) - n_bins, durations / n_bins, np.log(rates)
+    within = (
+        (firing.delay / widths[firing.event]).astype(np.int64).clip(0, n_bins[firing.event] - 1)
+    )
+    # A bin's last column is its width, which multiplies the cells' summed rates.
+    entries = np.r_[np.ones(len(within)), -np.repeat(widths, n_bins)].astype(np.float32)
+    rows = np.r_[firsts[firing.event] + within, np.arange(n_bins.sum())]
+    seen = csr_array((entries, (rows, np.r_[firing.cell, np.full(n_bins.sum(), n_cells)])))
+    same, others = np.tile(np.arange(n_routes), (n_cells, 1)), ~np.eye(n_routes, dtype=bool)
 
     def log_odds(deal: IntArray) -> FloatArray:
         dealt = np.arange(n_cells)[:, None], deal
         terms = np.vstack([logs[dealt], rates[dealt].sum(axis=0)[None]]).reshape(n_cells + 1, -1)
-        likely = (terms.T @ seen.T).reshape(n_routes, -1, len(seen))
-        top = likely.max(axis=1)
-        likely -= top[:, None]
-        evidence = top + np.log(np.exp(likely.clip(-50, out=likely), out=likely).sum(axis=1))
+        likely = (seen @ terms).reshape(seen.shape[0], n_routes, -1)
+        top = likely.max(axis=2)
+        likely -= top[..., None]
+        by_bin = top + np.log(np.exp(likely.clip(-50, out=likely), out=likely).sum(axis=2))
+        evidence = np.add.reduceat(by_bin, firsts).T
         return (evidence - [np.logaddexp.reduce(evidence[rest]) for rest in others]).T
 
     deals = [same, *(rng.permuted(same, axis=1) for _ in range(limits.ODDS_SWAPS))]
     observed, *swapped = parallel_map(log_odds, deals, "swaps")
-    mean, spread = np.mean(swapped, axis=0, dtype=float), np.std(swapped, axis=0, dtype=float)
-    defined = counts.any(axis=1)[:, None] & (spread > 1e-4)  # above what rounding gives
-    return (observed - mean) / np.where(defined, spread, np.nan)
+    # Every deal is as likely as any other, so all routes have one mean, which is 0 for two.
+    mean = np.mean(swapped, axis=(0, 2), dtype=float)[:, None]
+    spread = np.sqrt(np.mean(np.square(swapped - mean), axis=(0, 2)))[:, None]
+    fires = np.bincount(firing.event, minlength=firing.n_events)[:, None] > 0
+    return (observed - mean) / np.where(fires & (spread > 1e-3), spread, np.nan)  # not rounding
 
 
 def _on_common_places(maps: Maps) -> FloatArray:

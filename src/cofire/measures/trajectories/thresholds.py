@@ -27,20 +27,22 @@ MOST_ERROR = 0.5  # of the error by chance
 # Events
 BURST_SMOOTHING = 0.015  # seconds, the SD of a Gaussian
 BURST_EDGE, BURST_PEAK = 1.0, 3.0  # SD above the mean
-SHORTEST_EVENT, LONGEST_EVENT = 0.06, 0.5  # seconds
+SHORTEST_EVENT, LONGEST_EVENT = 0.05, 0.5  # seconds
 LEAST_RIPPLE_RATE = 0.05  # per second of sleep, a tenth of the usual. Fewer are a sample
-LEAST_SLEEP = 60.0  # seconds of NREM or stillness that each sleep needs for these to be chosen
+LEAST_SLEEP = 60.0  # seconds of NREM that each sleep needs, or else still time is searched
 
 # Scores
 LEAST_ACTIVE = 5  # cells, which have 120 orders. Four could hardly reach p = 0.05
 LEAST_BINS = 3  # with spikes. Two always lie on a line
 CLEAR_MASS = 0.7  # of the posterior, to name a route or a direction
 # The log odds ask which cells fire at all, so weak fields count, and so does silence on a route.
-ODDS_FLOOR, ODDS_LEAST_SPIKES, ODDS_SWAPS = 1e-4, 25, 200
+ODDS_FLOOR, ODDS_LEAST_SPIKES, ODDS_SWAPS = 1e-4, 25, 100
+ODDS_BIN = 0.05  # seconds, about; in longer bins a sweep cannot be taken for one place
 
 # The later sleep against the earlier
 BLOCKS = 20  # of consecutive events in each sleep, since replay comes in bouts
 LEAST_EVENTS = 40  # in each sleep; two for each block
-MATCHINGS = 3  # are averaged, so that the luck of one decides little
+# Matchings are averaged so that the luck of one decides little, until this many events are scored.
+MATCHINGS, MATCHED_EVENTS = 5, 5000
 
 STORED = {name.lower(): number for name, number in dict(globals()).items() if name.isupper()}

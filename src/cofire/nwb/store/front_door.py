@@ -13,13 +13,13 @@ from cofire.measures.day import for_tasks, passes_in_day
 from cofire.measures.replayed_assemblies.results import EFFECT_UNIT, ReplayedAssembly
 from cofire.nwb.files.objects import Column, Image, Images, Series, Table, regular_rate
 from cofire.nwb.store.encode import UnitRows
+from cofire.nwb.store.event_spacing import without_overlap
+from cofire.nwb.store.front_door_paths import path_objects
 from cofire.results.base import DayEntry, Results
-from cofire.runtime.arrays import FloatArray
 from cofire.spikes.recording import Recording
 from cofire.spikes.timecourse import TimeCourse
 
 FIGURES = "figures"
-_EVENT_SPACING = 1e-5  # seconds; less than one sample of any recording of spikes
 _NUMBER = "The assembly's number in the table of assemblies."
 
 # By its number, which is its place in `replayed_assemblies` and in the report.
@@ -40,6 +40,7 @@ def front_door(
     if others:
         meaning = "Groups that fire together in the task but do not count as replayed, and why."
         objects.append(_overview("rejected_candidates", "candidate", meaning, others, results))
+    objects += path_objects(results.analyses.get("trajectories"))
     if len(results.day) > 1:
         objects.append(_day(results.day))
     if images:
@@ -189,17 +190,6 @@ def _events(groups: Groups, recording: Recording) -> list[Table]:
     )
     table.type = "CofireIntervals"
     return [table]
-
-
-def without_overlap(starts: FloatArray, stops: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Sorted events, kept apart: pynapple would merge them and drop every other column.
-
-    A start moves only if it falls together with the one before, as in assemblies that share a cell.
-    """
-    slack = starts - _EVENT_SPACING * np.arange(len(starts))
-    delay = np.maximum.accumulate(slack) - slack
-    starts = starts + delay
-    return starts, np.minimum(stops + delay, np.append(starts[1:] - _EVENT_SPACING / 2, np.inf))
 
 
 def _day(day: Sequence[DayEntry]) -> Table:

@@ -15,6 +15,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         # Two seconds of rest and of sleep are too little for these, and 600 cells too many.
         "skip": [
             "replayed_assemblies",
+            "trajectories",
             "ising",
             "sleep_depth",
             "potentiation",
