@@ -130,11 +130,11 @@ class Trajectories(Result, kind="trajectories"):
                 f"The share of events that pass as paths is {listed}, against "
                 f"{self.false_positive_rate:.1%} with cell identities permuted."
             )
-        more = "more often" if self.outcome == Outcome.INCREASED else "not clearly more often"
+        are = "are" if self.outcome == Outcome.INCREASED else "are not clearly"
         return (
-            f"Paths are replayed {more} after the task: {self.share['post']:.1%} of events pass, "
-            f"against {self.share['pre']:.1%} before it and {self.false_positive_rate:.1%} by "
-            f"chance (gain {100 * self.gain:z.1f} points with participation matched, "
+            f"Paths {are} replayed more often after the task: {self.share['post']:.1%} of events "
+            f"pass, against {self.share['pre']:.1%} before it and {self.false_positive_rate:.1%} "
+            f"by chance (gain {100 * self.gain:z.1f} points with participation matched, "
             f"{p_text(self.p_value)})."
         )
 
