@@ -129,22 +129,14 @@ def trajectories(
     ['left', 'right']
     """
     spikes, width = as_spikes(spiketrains), positive_seconds(bin_size, "bin_size")
-    require_between(alpha, "alpha", 0.001, 1)
-    require_whole(n_shuffles, "n_shuffles", int(np.ceil(1 / alpha)) - 1)
-    for name, given in (("place_size", place_size), ("running_speed", running_speed)):
-        if given != 0:
-            require_between(given, name)
+    _check_options(alpha, n_shuffles, place_size, running_speed)
     epochs = split_epochs(spikes, pre, task, post)
     time = supports(epochs)
     motion = None if position is None else motion_of(as_position(position, spikes.support))
     routes: list[Route] = []
     decoding: Decoding | None = None
     if rate_maps is None:
-        if position is None:
-            raise InputError("Place fields need the animal's position. Give position or rate_maps.")
-        awake = epochs.get("task", epochs.get("all"))
-        if awake is None:
-            raise InputError("Place fields come from the task. Give task beside pre and post.")
+        awake = _task(epochs, position)
         path, routes, source, warnings = _routes(awake, motion, trials, track_graph, running_speed)
         maps, decoding = measure_maps(awake, visits_of(path, routes, place_size))
         _require_fields(maps)
@@ -175,9 +167,7 @@ def trajectories(
     columns = describe(scores, maps, durations, width)
     columns["n_cells"] = np.count_nonzero(seen.counts(), axis=1)
     if source is not Source.OPEN_FIELD:
-        voters = Firing.of(spikes.select(spikes.unit_ids[maps.in_odds]), windows)
-        z_scores = route_z_scores(voters, durations, maps, generator(seed, "swaps"))
-        columns |= {f"z_{name}": z for name, z in zip(maps.routes, z_scores.T, strict=True)}
+        columns |= _z_columns(spikes, maps, windows, seed)
     result = Trajectories(
         unit_ids=spikes.unit_ids,
         intervals=time,
@@ -200,9 +190,30 @@ def trajectories(
         thresholds=limits.STORED,
         **search,
     )
-    return (
-        _with_shares(result, firing, scorer, seed) if np.isfinite(scores.p_values).any() else result
-    )
+    is_scored = np.isfinite(scores.p_values).any()
+    return _with_shares(result, firing, scorer, seed) if is_scored else result
+
+
+def _check_options(alpha: float, n_shuffles: int, place_size: float, running_speed: float) -> None:
+    require_between(alpha, "alpha", 0.001, 1)
+    require_whole(n_shuffles, "n_shuffles", int(np.ceil(1 / alpha)) - 1)
+    for name, given in (("place_size", place_size), ("running_speed", running_speed)):
+        if given != 0:
+            require_between(given, name)
+
+
+def _task(epochs: dict[str, Spikes], position: PositionLike) -> Spikes:
+    if position is None:
+        raise InputError("Place fields need the animal's position. Give position or rate_maps.")
+    if not epochs.keys() & {"task", "all"}:
+        raise InputError("Place fields come from the task. Give task beside pre and post.")
+    return epochs["task" if "task" in epochs else "all"]
+
+
+def _z_columns(spikes: Spikes, maps: Maps, events: FloatArray, seed: int) -> dict[str, Any]:
+    firing = Firing.of(spikes.select(spikes.unit_ids[maps.in_odds]), events)
+    z_scores = route_z_scores(firing, events[:, 1] - events[:, 0], maps, generator(seed, "swaps"))
+    return {f"z_{name}": z for name, z in zip(maps.routes, z_scores.T, strict=True)}
 
 
 def _routes(

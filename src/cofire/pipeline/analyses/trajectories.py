@@ -29,6 +29,7 @@ def _data(context: Context) -> dict[str, Any]:
         "trials": trials if timed else None,
         "nrem": recording.sleep_stages.get("nrem"),
         "ripples": recording.ripples,
+        "keep_movement": context.keep_movement,
     }
 
 
