@@ -95,5 +95,5 @@ def behave(
         pd.DataFrame(trials),
         asleep,
         still | Intervals(marks[:, 1:]),
-        rng.uniform(*marks[correct, 1:].T, (8, correct.sum())).ravel(),
+        rng.uniform(marks[correct, 1], marks[correct, 2], (8, correct.sum())).ravel(),
     )

@@ -92,7 +92,7 @@ def visits_of(path: Path, routes: list[Route], size: float) -> Visits:
     else:
         samples = np.flatnonzero(path.running)
         size = size or path.arena / np.sqrt(2) / limits.PLACES_PER_SIDE
-        points, on = path.points[samples], np.zeros(len(samples))
+        points, on = path.points[samples], np.zeros(len(samples), dtype=np.int64)
         cells, fold = points // size, np.arange(len(samples)) // round(_FIELD_PASS / STEP)
     keys, place = np.unique(np.column_stack([on, cells]), axis=0, return_inverse=True)
     if not 2 * max(len(routes), 1) < len(keys) <= _MOST_PLACES:
@@ -230,4 +230,5 @@ def given_maps(rate_maps: Any, n_units: int, size: float) -> Maps:
         tables.append(pd.DataFrame({"route": str(name), "distance": (visited + 0.5) * (size or 1)}))
         blocks.append(np.nan_to_num(rates[:, visited]))
     rates = np.hstack(blocks)
-    return Maps(pd.concat(tables, ignore_index=True), rates, rates.any(axis=1), rates.any(axis=1))
+    fires = rates.max(axis=1) > 0
+    return Maps(pd.concat(tables, ignore_index=True), rates, fires, fires)

@@ -154,7 +154,8 @@ def trajectories(
         outcome = Outcome.NO_ROUTES
     elif decoding and not decoding.is_good:
         outcome = Outcome.NOT_DECODED
-    rows, search = np.empty((0, 2)) if events is None else _given_events(events), {}
+    rows = np.empty((0, 2)) if events is None else _given_events(events)
+    search: dict[str, Any] = {}
     cells = spikes.select(spikes.unit_ids[maps.has_field])
     if outcome is Outcome.NO_EVENTS and events is None:
         rows, search = _find_events(cells, time, nrem, ripples, motion, keep_movement, warnings)
