@@ -18,6 +18,7 @@ from cofire.nwb.files import links, sources
 from cofire.nwb.read import codes, selectors
 from cofire.pipeline.configuration import config
 from cofire_converters.matlab.files import read_mat
+from cofire_converters.text.reading import ROLES_BY_HAND, named_columns
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
 import recorder_files
@@ -115,6 +116,12 @@ def table(rng, folder, columns):
         np.savez(path := folder / "a.npz", **{k: np.array(list(v)) for k, v in columns.items()})
     elif kind < 0.2:
         np.save(path := folder / "a.npy", frame.select_dtypes("number").to_numpy())
+    elif kind < 0.3:
+        vectors = [np.array(frame[name], float) for name in frame.select_dtypes("number")]
+        shapes = [tuple(frame.to_dict("records")), [vectors, vectors], {"pre": SPANS, "rem": SPANS}]
+        shape = rng.choice(shapes)
+        value = shape if isinstance(shape, tuple) else spoil_value(rng, shape)
+        return write_mat(folder / "a.mat", {"s": value})
     else:
         styles = np.random.default_rng(rng.getrandbits(32))
         path = table_styles.write(styles, folder, frame, needs_names=False)
@@ -131,7 +138,10 @@ def spike_table(rng, folder):
         {"unit": [1, 2], "spike_times": ["[0.5, 1.25]", "[2.0, 3.5, 4.0]"]},
     ]
     path = table(rng, folder, rng.choice(layouts))
-    return partial(converted, rng, path, time_unit=rng.choice([None, "s"]))
+    named = rng.choice(
+        [None, None, None, "time=1", "time=3,unit=1+2", "region=1", "layout=columns"]
+    )
+    return partial(converted, rng, path, time_unit=rng.choice([None, "s"]), columns=named)
 
 
 def annotation(read, labels, rng, folder):
@@ -151,6 +161,9 @@ def annotation(read, labels, rng, folder):
     if read is converters.read_sleep_stages and kind > 0.7:
         columns = {"epoch": range(6), "stage": [1, 1, 2, 2, 3, 1]}
         options = {"scoring_epoch": 4, "stage_codes": "1=wake,2=nrem,3=rem"}
+        if kind > 0.85:
+            columns = {"start_epoch": [1, 3, 6], "end_epoch": [2, 5, 6], "stage": [1, 2, 3]}
+    options["columns"] = rng.choice([None, None, None, "start=1", "stop=2", "start=1,duration=2"])
     return partial(read, table(rng, folder, columns), notices=[], **options)
 
 
@@ -189,6 +202,7 @@ def flag(rng, folder):
             (_where, "region=CA1,3"),
             (_where, "rate>=0.5"),
             (partial(selectors.chosen_ids, available=np.arange(30)), "1-20,25"),
+            (partial(named_columns, tables=list(ROLES_BY_HAND)), "unit=a+2,sleep.stop=End"),
             (codes.parse_codes, "1=wake,3=nrem,5=rem"),
         ]
     )

@@ -27,6 +27,7 @@ from cofire_converters.session import Gap, Session
 from cofire_converters.signals import CHANNEL_KEYS
 from cofire_converters.text import numerals
 from cofire_converters.text.decoding import normal_name
+from cofire_converters.text.reading import Reading, named_columns
 
 if TYPE_CHECKING:
     from pynwb import NWBFile
@@ -62,6 +63,7 @@ class Converted:
     name: str  # for output files
     notices: tuple[str, ...]  # placeholders used and things left out; also in the file's notes
     gaps: Mapping[str, Gap] = field(default_factory=dict, compare=False)  # by its notice
+    readings: tuple[Reading, ...] = field(default=(), compare=False)  # of the source's tables
 
 
 def recognise(source: Path) -> str | None:
@@ -92,6 +94,8 @@ def convert(
     time_unit: str | None = None,
     keep_silence: bool = False,
     lfp: str | os.PathLike[str] | None = None,
+    columns: str | Mapping[str, Any] | None = None,
+    clock_start: str | None = None,
 ) -> Converted:
     """Read one recording into an in-memory NWBFile. Bad input raises ConversionError.
 
@@ -100,6 +104,8 @@ def convert(
     or a mapping with the same keys. `time_unit` is that of a plain table of spikes.
     `keep_silence` stores the pauses of a pfc-6 recording as observed time. `lfp` is a SpikeGLX,
     Open Ephys, Intan, NeuroScope or EDF recording, whose signals are added to the spikes.
+    For a plain table, `columns` names its columns by hand, as in `time=3,unit=probe+cluster`, and
+    `clock_start` is the time of day at the recording's time 0.
     """
     from cofire_converters.building.nwbfile import build_nwbfile  # pynwb takes a second to import
 
@@ -108,6 +114,9 @@ def convert(
     if time_unit is not None:
         numerals.ticks_per_second(time_unit, sampling_rate=1.0)  # refuses an unknown unit
         settings.values["time_unit"] = numerals.known_time_unit(time_unit)
+    by_hand = named_columns(columns, ["spikes"])["spikes"]
+    if by_hand := by_hand | ({"clock_start": clock_start} if clock_start else {}):
+        settings.values["table"] = settings.values.get("table", {}) | by_hand
     if lfp is None:
         name, session = _read(source, format, settings)
         if session.sample_clock and session.sample_clock.folder:

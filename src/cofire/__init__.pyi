@@ -92,6 +92,7 @@ from .pipeline.recording.conversion import convert as convert
 from .pipeline.recording.demo import demo as demo
 from .pipeline.recording.overview import Overview as Overview
 from .pipeline.recording.overview import show as show
+from .pipeline.recording.preview import Preview as Preview
 from .pipeline.recording.reporting import export_figures as export_figures
 from .pipeline.recording.reporting import export_tables as export_tables
 from .pipeline.recording.reporting import write_report as write_report

@@ -1,5 +1,7 @@
 """The flags that say how an imported table is read."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -45,3 +47,53 @@ def test_run_gives_the_codes_to_the_table_alone(cli, folder, source):
 def test_a_flag_without_its_table_is_refused(cli, folder, flag):
     done = cli("convert", "spikes.csv", "-o", "a.nwb", *flag)
     assert (done.status, f"{flag[0]} is for imported tables" in done.err) == (2, True)
+
+
+def test_show_tells_how_a_source_would_be_read_and_writes_nothing(cli, folder):
+    before = sorted(folder.iterdir())
+    command = ("show", "spikes.csv", *HYPNOGRAM, "--columns", "label=1")
+    shown = json.loads(cli(*command, "--json").out)["read_as"]["spikes"]
+    assert [(unit["id"], unit["count"]) for unit in shown["units"]] == [(0, 67), (1, 67), (2, 66)]
+    assert [[(x["role"], x["grounds"]) for x in table["columns"]] for table in shown["tables"]] == [
+        [("spike time", "heading"), ("unit", "heading")],
+        [("label", "given"), (None, None)],
+    ]
+    assert {row["name"]: row["stop"] for row in shown["annotations"]} == {
+        "wake": 8,
+        "nrem": 16,
+        "rem": 20,
+    }
+    assert "column 2 'note': left out" in cli(*command).out
+    assert sorted(folder.iterdir()) == before
+
+
+def test_show_reads_a_lone_table_as_each_kind_that_fits(folder):
+    (folder / "a.csv").write_text("start (min),stop,stage\n0,1,W\n1,3,N\n")
+    shown = cofire.show("a.csv")
+    assert (list(shown.read_as), list(shown.refused)) == (
+        ["epochs", "sleep"],
+        ["spikes", "ripples"],
+    )
+    assert "column 2 'stop': end, by the header; unit min, by the header" in repr(shown)
+
+
+def test_spikes_take_the_columns_and_the_clock(folder):
+    (folder / "a.csv").write_text("7,13:30:01,4\n8,13:30:02.5,4\n")
+    cofire.convert("a.csv", "a.nwb", columns="time=2,unit=3", clock_start="13:30:00")
+    assert cofire.read_nwb("a.nwb").spikes.times.tolist() == [1, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--epochs a.csv --sleep a.csv --columns stop=2", "epochs.stop or sleep.stop"),
+        ("--epochs a.csv --columns sleep.stop=2", "which no given table has"),
+        ("--epochs a.csv --clock-start 13:30:00", "--clock-start is for"),
+        ("--epochs a.csv --time-unit 30Hz", "states another unit"),
+        ("--units 1", "--units is for an NWB file"),
+    ],
+)
+def test_a_flag_is_never_without_effect(cli, folder, flags, message):
+    (folder / "a.csv").write_text("start (s),stop,stage\n0,1,W\n")
+    done = cli("show", "spikes.csv", *flags.split())
+    assert (done.status, message in done.err) == (2, True)

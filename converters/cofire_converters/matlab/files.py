@@ -25,13 +25,19 @@ class Unreadable:
     kind: str
 
 
+class Cells(list[Any]):
+    """A cell array or an array of structs, flat in MATLAB's order, with its dimensions."""
+
+    shape: tuple[int, ...] = ()
+
+
 def read_mat(path: Path, *fields: str) -> dict[str, Any]:
     """The variables of a MATLAB file of any version, or only `fields` such as `spikes.times`.
 
     Numbers are arrays of MATLAB's shape, so with at least two axes; whole doubles may have an
-    integer type. Text is a str, a struct a dict, and a cell array or an array of structs a flat
-    list in MATLAB's order. Anything else is `Unreadable`. A field that the file lacks is absent,
-    and the case of `fields` makes no difference.
+    integer type. Text is a str, a struct a dict, and a cell array or an array of structs
+    `Cells`. Anything else is `Unreadable`. A field that the file lacks is absent, and the case
+    of `fields` makes no difference.
     """
     with reading(path, "a MATLAB file"):
         path.open("rb").close()
@@ -63,6 +69,10 @@ def _decoded(node: Any, stream: io.BytesIO) -> Any:
         return node
     if "struct" in node:
         return {key: _decoded(value, stream) for key, value in node["struct"].items()}
+    if "cells" in node:
+        cells = Cells(_decoded(node["cells"], stream))
+        cells.shape = tuple(node["shape"])
+        return cells
     if "array" in node:
         array = np.empty(node["shape"], node["array"])
         stream.readinto(array.reshape(-1).view(np.uint8).data)

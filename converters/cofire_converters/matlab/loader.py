@@ -60,13 +60,12 @@ class _Encoder:
         if value.dtype.kind == "U":
             return _one_or_all([str(row) for row in value.ravel()] or [""])
         if value.dtype.names:
-            return _one_or_all(
-                [self._classic_struct(item, wanted) for item in value.ravel(order="F")]
-            )
+            items = [self._classic_struct(item, wanted) for item in value.ravel(order="F")]
+            return items[0] if len(items) == 1 else _cells(items, value.shape)
         if value.dtype.kind == "O":
             if value.size == 1 and value.item() is None:
                 return {"struct": {}}
-            return [self.classic(item, wanted) for item in value.ravel(order="F")]
+            return _cells([self.classic(x, wanted) for x in value.ravel(order="F")], value.shape)
         return self.array(value)
 
     def _classic_struct(self, item: Any, wanted: Wanted) -> Any:
@@ -91,7 +90,8 @@ class _Encoder:
             shape = node[()].ravel().tolist()
             return self.array(np.empty((0, 0) if math.prod(shape) else shape))
         if kind == "cell":
-            return [self.hdf5(node.file[item], wanted) for item in node[()].ravel()]
+            items = [self.hdf5(node.file[item], wanted) for item in node[()].ravel()]
+            return _cells(items, node.shape[::-1])
         if kind == "char":
             code = "utf-32-le" if node.dtype.itemsize == 4 else "utf-16-le"
             rows = np.atleast_2d(node[()].T).astype("<u4" if "32" in code else "<u2")
@@ -115,7 +115,12 @@ class _Encoder:
                 keys, wanted, lambda key, inner: self.hdf5(group.file[columns[key][row]], inner)
             )
 
-        return _one_or_all([element(row) for row in range(len(columns[keys[0]]))])
+        items = [element(row) for row in range(len(columns[keys[0]]))]
+        return items[0] if len(items) == 1 else _cells(items, first.shape[::-1])
+
+
+def _cells(items: list[Any], shape: tuple[int, ...]) -> Any:
+    return {"cells": items, "shape": shape}
 
 
 def _one_or_all(items: list[Any]) -> Any:

@@ -11,6 +11,7 @@ _CLOCK = re.compile(
     r" ?(?P<half>[AP]M)?",
     re.I | re.A,
 )
+YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})", re.A)
 _SHAPE = re.compile(r"(\d[-\w/.]*(,? days?,? |[ T]))?\d{1,4}:\d\d[\d:.,+Z-]*( ?[AP]M)?", re.I)
 
 
@@ -25,6 +26,14 @@ class Clock:
 def looks_like_clock(text: str) -> bool:
     """Whether `text` is meant as a time on a clock, even in a form that is not read."""
     return ":" in text and _SHAPE.fullmatch(text) is not None
+
+
+def with_year_first(text: str, day_first: bool) -> str:
+    """A date such as 05/26/2024 as 2024-05-26, with the time that follows it."""
+    if not (match := YEAR_LAST.match(text)):
+        return text
+    day, month = (match[1], match[2]) if day_first else (match[2], match[1])
+    return f"{match[3]}-{month:0>2}-{day:0>2}{text[match.end() :]}"
 
 
 def parse_clock(text: str) -> Clock | None:
@@ -47,9 +56,6 @@ def parse_clock(text: str) -> Clock | None:
     except ValueError:
         return None
     of_day = bool(day or match["half"])
-    return Clock(
-        float(f"{whole + 86_400 * int(match['days'] or 0)}{fraction}"),
-        day.toordinal() if day else None,
-        of_day,
-        not (match["third"] or fraction or of_day),
-    )
+    seconds = float(f"{whole + 86_400 * int(match['days'] or 0)}{fraction}")
+    two_fields = not (match["third"] or fraction or of_day)
+    return Clock(seconds, day.toordinal() if day else None, of_day, two_fields)

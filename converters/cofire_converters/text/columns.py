@@ -1,26 +1,51 @@
 """What the columns of a table are for. Each is used, is a row index, or is reported."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from cofire_converters.errors import ConversionError
 from cofire_converters.text import numerals
-from cofire_converters.text.containers import ArrayTable, listed
+from cofire_converters.text.containers import listed
+from cofire_converters.text.headings import TIMED
 from cofire_converters.text.tables import Table
 
 # The names that pandas, R, readr and MATLAB give to columns that have none.
 _UNNAMED = re.compile(r"|#|(unnamed: ?|\.\.\.|v|x|var|col|column|field) ?_?\d*|\d+", re.I)
 _INDEX_NAMES = re.compile(r"|#|unnamed: ?0(\.\d)?|\.\.\.1|row(names?)?|index|level_0", re.I)
+MAY_BE_NO_TIME = ("from", "to", "onset", "onsets", "offset", "offsets")
+T = TypeVar("T")
+
+
+def with_either_header(table: Table, read: Callable[[Table], T]) -> tuple[Table, T]:
+    """Read a table. A comment above its data is the header only if the data can be read by it."""
+    layout, names = table.grid.layout, [table.heading(at) for at in range(table.width)]
+    timed = with_role(table, *TIMED)
+    is_telling = timed and with_role(table, "measure", "duration")
+    if not layout.is_header_comment or is_telling or any(x.unit or x.unread for x in names):
+        return table, read(table)
+    grid = replace(table.grid, layout=replace(layout, header=[]))
+    bare = Table(table.path, list(table.notices), grid, table.kind)
+    bare.note(f"line {layout.header_end} is taken as a comment, and not as the header.")
+    known = sum(name.role is not None for name in names)
+    is_prose = len(timed) < 2 and (0 < 2 * known < table.width or "" in layout.header)
+    refusals = []
+    for each in (bare, table) if is_prose else (table, bare):
+        try:
+            return each, read(each)
+        except ConversionError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
 
 
 def with_role(table: Table, *roles: str) -> list[int]:
     """The columns whose names give them one of these roles, best first."""
-    columns = [at for at in range(table.width) if table.heading(at).role in roles]
-    return sorted(
-        columns, key=lambda at: (roles.index(str(table.heading(at).role)), table.heading(at).rank)
-    )
+    names = enumerate(map(table.heading, range(table.width)))
+    ranks = [(roles.index(x.role), x.rank, at) for at, x in names if x.role and x.role in roles]
+    return [at for *_, at in sorted(ranks)]
 
 
 def is_unnamed(table: Table, column: int) -> bool:
@@ -39,7 +64,8 @@ def counts_rows(table: Table, column: int) -> bool:
 def is_row_index(table: Table, column: int) -> bool:
     """Whether the header marks a column as one that only numbers or names the rows."""
     name = table.heading(column)
-    if not table.header or name.role not in (None, "index", "label", "measure"):
+    may_be = name.role in (None, "index", "label", "measure") and column not in table.given
+    if not (table.header and may_be):
         return False
     if not (_INDEX_NAMES.fullmatch(name.text) and column < table.width - 1):
         return not is_unnamed(table, column) and counts_rows(table, column)
@@ -53,11 +79,8 @@ def is_row_index(table: Table, column: int) -> bool:
 
 def content_columns(table: Table) -> list[int]:
     """The columns that are neither empty and unnamed, nor a row index."""
-    return [
-        at
-        for at in range(table.width)
-        if (table.heading(at).text or not table.is_empty(at)) and not is_row_index(table, at)
-    ]
+    filled = [at for at in range(table.width) if table.heading(at).text or not table.is_empty(at)]
+    return [at for at in filled if not is_row_index(table, at)]
 
 
 def column_of_time_units(table: Table) -> tuple[int | None, str | None]:
@@ -68,6 +91,7 @@ def column_of_time_units(table: Table) -> tuple[int | None, str | None]:
             cells, codes = table.categories(at)
             units = np.array([str(numerals.known_time_unit(cell)) for cell in cells])
             table.refuse(units[codes] != units[codes[0]], "the unit of time changes. Use one.")
+            table.use(at, "unit of time")
             return at, str(units[0])
     return None, None
 
@@ -88,7 +112,7 @@ def settle_numbered_header(table: Table, *, labels_recur: bool) -> None:
 
     If `labels_recur`, that row could be data as long as one of its values comes again below.
     """
-    if table.header or isinstance(table, ArrayTable) or len(table) < 2:
+    if table.header or table.is_array or len(table) < 2:
         return
     heads = [table.head(at) for at in range(table.width)]
     first = [head[0] for head in heads]
@@ -97,24 +121,27 @@ def settle_numbered_header(table: Table, *, labels_recur: bool) -> None:
         return
     if has_index or is_written_unlike_the_rest(heads):
         table.take_first_row_as_header()
-        return
+    elif labels_recur:
+        if _may_be_data(table):
+            message = f"{','.join(first)} may be a row of data, or the header that pandas gives to"
+            remedy = "If it is a header, replace it with names; if not, put names above it."
+            raise table.error(0, f"{message} unnamed columns. {remedy}")
+        table.take_first_row_as_header()
+    elif _stands_apart(heads):
+        table.take_first_row_as_header()
+
+
+def _stands_apart(heads: list[list[str]]) -> bool:
     has_fractions = any(all(re.search("[.,]", cell) for cell in head[1:]) for head in heads)
-    if not labels_recur:
-        later = [numerals.parse_number(cell) or 0 for cell in heads[0][1:]]
-        if has_fractions or min(later) > 10:  # rather than the first of several rows
-            table.take_first_row_as_header()
-        return
+    return has_fractions or min(numerals.parse_number(cell) or 0 for cell in heads[0][1:]) > 10
+
+
+def _may_be_data(table: Table) -> bool:
     columns = [table.numbers(at, "value", optional=True) for at in range(table.width)]
     recurs = any((values[1:] == values[0]).any() for values in columns)
     # A column that is in order, except for its first row, did not begin with that row.
     breaks_order = any(x[0] > x[1] and len(x) > 9 and (np.diff(x[1:]) >= 0).all() for x in columns)
-    if recurs and not breaks_order:
-        raise table.error(
-            0,
-            f"{','.join(first)} may be a row of data, or the header that pandas gives to unnamed "
-            "columns. If it is a header, replace it with names; if not, put names above it.",
-        )
-    table.take_first_row_as_header()
+    return recurs and not breaks_order
 
 
 def is_written_unlike_the_rest(heads: list[list[str]]) -> bool:
@@ -128,30 +155,42 @@ def is_written_unlike_the_rest(heads: list[list[str]]) -> bool:
     return False
 
 
-def only_one(table: Table, columns: list[int], what: str) -> int | None:
+def preferring(columns: list[T], *tests: Callable[[T], object]) -> list[T]:
+    """The columns that pass each test in turn. A test that none passes is skipped."""
+    for test in tests:
+        columns = list(filter(test, columns)) or columns
+    return columns
+
+
+def only_one(table: Table, columns: list[int], role: str) -> int | None:
     """The column of times among several with one role. Those named as plainly must agree."""
-    columns = [at for at in columns if not table.is_empty(at)] or columns[:1]
-    columns = [at for at in columns if not table.heading(at).is_index] or columns
-    numeric = [at for at in columns if all(map(_is_number_or_missing, table.head(at)))]
-    columns = numeric or columns  # elapsed seconds rather than the time of day beside them
-    units = {at: table.heading(at).unit for at in columns}
-    columns = [at for at in columns if units[at] != numerals.SAMPLES] or columns
-    if len(columns) < 2:
+    if len(columns) < 2 or all(map(table.is_empty, columns)):
         return next(iter(columns), None)
-    plain = [at for at in columns if table.heading(at).is_plain] or columns
+    names = {at: table.heading(at) for at in columns}
+    numeric = [at for at in columns if all(map(_is_number_or_missing, table.head(at)))]
+    columns = preferring(
+        columns,
+        lambda at: not table.is_empty(at),
+        lambda at: not names[at].is_index,
+        numeric.__contains__,  # elapsed seconds rather than the time of day beside them
+        lambda at: names[at].unit != numerals.SAMPLES,
+    )
+    plain = preferring(
+        columns, lambda at: names[at].is_plain, lambda at: names[at].name not in MAY_BE_NO_TIME
+    )
+
+    def restates(at: int, other: int) -> bool:
+        values = (table.numbers(x, "time", optional=True) for x in (at, other))
+        return at in numeric and other in numeric and are_proportional(*values)
+
     # `seconds` may give a plain `time` its unit, while `hour` or `event_time` is something else.
-    restating = [at for at in numeric if units.get(at) and _are_proportional(table, plain[0], at)]
-    rivals = [at for at in columns if at in plain or at in restating]
-    best, *others = sorted(rivals, key=lambda at: units[at] is None)
-    for other in others:
-        is_rescaled = numeric and units[other] != units[best]
-        if not (is_rescaled and _are_proportional(table, best, other)) and (
-            units[other] != units[best] or table.labels(other) != table.labels(best)
-        ):
-            raise ConversionError(
-                f"{table.place}: the {what} may be {table.title(best)} (column {best + 1}) or "
-                f"{table.title(other)} (column {other + 1}). Remove or rename one of them."
-            )
+    rivals = [at for at in columns if at in plain or (names[at].unit and restates(at, plain[0]))]
+    best, *others = sorted(rivals, key=lambda at: names[at].unit is None)
+    for at in others:
+        has_same_unit = names[at].unit == names[best].unit
+        if not (table.labels(at) == table.labels(best) if has_same_unit else restates(at, best)):
+            both = " or ".join(f"{table.title(x)} (column {x + 1})" for x in (best, at))
+            raise table.error(None, f"the {role} may be {both}.", **{role: best})
     return best
 
 
@@ -159,7 +198,7 @@ def _is_number_or_missing(cell: str) -> bool:
     return numerals.is_number(cell) or numerals.is_missing(cell)
 
 
-def _are_proportional(table: Table, first: int, second: int) -> bool:
-    a, b = (np.nan_to_num(table.numbers(at, "time", optional=True)) for at in (first, second))
-    a, b = (x / (np.abs(x).max() or 1) for x in (a, b))
+def are_proportional(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two columns hold the same times, perhaps in different units."""
+    a, b = (x / (np.abs(x).max() or 1) for x in map(np.nan_to_num, (first, second)))
     return bool(np.abs(a - b).max() < 1e-3)

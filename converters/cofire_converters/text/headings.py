@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import dropwhile
 
 from cofire_converters.errors import shorten
 from cofire_converters.text import numerals
@@ -31,8 +32,7 @@ ROLES = {
         "sleepscore scoring hypnogram code",
         "measure": "amplitude amplitudes amp amps depth depths x y z width energy snr phase speed "
         "power frequency freq isi quality kslabel note notes comment comments remark remarks "
-        "peakchannel "
-        "bestchannel maxchannel",
+        "peakchannel bestchannel maxchannel",
         "index": "index idx row rowname rownames unnamed n no nr number",
     }.items()
 }
@@ -41,10 +41,13 @@ TIMED = ("time", "start", "stop", "duration", "peak")
 _LONGEST = 1000  # letters; the patterns take quadratic time, and no name or title is longer
 _FILLER = re.compile(
     r"in|of|at|id|ids|no|nr|num|number|index|indices|idx|name|label|time|times|t|stamps?|spikes?"
-    r"|spk|ripples?|rip|swr|event|bout|epoch|episode|interval|state|stage|sleep|sorted|global"
+    r"|spk|ripples?|rip|swr|event|bout|epochs?|episode|interval|state|stage|sleep|sorted|global"
     r"|corrected|aligned|synced|adjusted|adj|abs|absolute|raw|elapsed|ts|timestamps?"
 )
-_COUNTERS = re.compile(r"ind|index|indices|idx|id|no|nr|num|number|epoch")
+_COUNTERS = re.compile(r"ind|index|indices|idx|id|no|nr|num|number|epochs?")
+_EPOCH_COUNT = re.compile(r"(n|no|nr|num|number|count)(of)?epochs|epochs?count")
+# The sample clock may give its times in seconds, which only the values can tell.
+_OF_A_CLOCK = re.compile(r"(sampl|frame|tick)\w* (clock|time\w*)")
 # Units that cannot be turned into seconds, and spellings of others that we do not vouch for.
 _OTHER_UNIT = re.compile(
     r"days|weeks|months|years|(time)?(bins?|steps?)|cycles?|points|pts|pages?|counts|[cdp]s|smpl?s?"
@@ -62,6 +65,8 @@ _SPEAKS_OF_TIMES = re.compile(
     r"(?![)\]:=. ]+\d| (?!(?:from|since|after|rel\w*|for|of|and|as|on)\b)[a-z])",
     re.I,
 )
+# A letter in brackets after an animal belongs to its name.
+_ANIMAL = re.compile(r"\b(rat|mouse|animal|subject)[ _#]*\w* ?\(\w\)", re.I)
 _UNIT_ABOVE = re.compile(
     r"\W*(?:all |the |spike )*(?:time ?units?|units? of time|times?|timestamps?|units?)"
     r"(?: are| is)?(?: in |\s*[:=(\[,;\t]\s*)([^()\[\],;\t]+?)\W*",
@@ -94,34 +99,42 @@ def heading(text: str) -> Heading:
     plain = unicodedata.normalize("NFKC", text).strip()
     if len(plain) > _LONGEST:
         return Heading(shorten(plain), unread=shorten(plain), has_other_unit=True)
-    unit = unread = None
-    if brackets := re.search(r"[(\[{]([^)\]}]*)[)\]}]|(?<=\w) ?/ ?([^\W\d]+)$", plain):
-        inside = (brackets[1] or brackets[2] or "").strip()
-        bare = re.sub(r"^.*\bin |[ ,]+(from|since|after|rel\w*)\b.*", "", inside, flags=re.I)
-        unit = numerals.known_time_unit(bare)
-        unread = None if unit else inside or None
-        plain = plain[: brackets.start()] + " " + plain[brackets.end() :]
-    words = _words(plain)
-    if unit is None:
-        unit, words = _take_unit(words)
+    plain, unit, unread = _take_brackets(plain)
+    is_lone = bool(unread and _LONE_UNIT.fullmatch(unread.casefold()) and unread not in _ROLE_OF)
+    unit, words = (unit, _words(plain)) if unit else _take_unit(_words(plain))
     name = "".join(words)
-    core = name if name in _ROLE_OF else _core(words)
+    core = (
+        name if name in _ROLE_OF else "duration" if _EPOCH_COUNT.fullmatch(name) else _core(words)
+    )
     if unit and (not name or core in ROLES["index"] or name == "id"):  # as `ms` or `sample_index`
         core = "time"
-    is_lone = bool(unread and _LONE_UNIT.fullmatch(unread.casefold()) and unread not in _ROLE_OF)
-    if core is None and (timed := [w for w in words if _ROLE_OF.get(w) in TIMED]):
-        rest = [word for word in words[words.index(timed[0]) + 1 :] if not _FILLER.fullmatch(word)]
-        unread = unread or " ".join(rest) or None
-    role = _ROLE_OF.get(core or "")
+    unread = unread or (None if core else _after_time(words))
+    role, asides = _ROLE_OF.get(core or ""), _words(unread or "")
+    of_a_clock = bool(_OF_A_CLOCK.fullmatch(" ".join(asides)))
+    has_other_unit = is_lone or (any(map(_is_unit, asides)) and not of_a_clock)
+    counters = map(_COUNTERS.fullmatch, [*words[name.startswith("epoch") :], *asides])
+    is_index = not unit and any([of_a_clock, _EPOCH_COUNT.fullmatch(name), *counters])
     rank = ROLES[role].index(core) if role else 0
-    has_other_unit = is_lone or any(
-        numerals.known_time_unit(word) or _OTHER_UNIT.fullmatch(word)
-        for word in _words(unread or "")
-    )
-    is_index = not unit and any(
-        map(_COUNTERS.fullmatch, [*words[name.startswith("epoch") :], *_words(unread or "")])
-    )
     return Heading(text, name, role, rank, unit, unread, has_other_unit, is_index)
+
+
+def _take_brackets(text: str) -> tuple[str, str | None, str | None]:
+    """A name without its brackets; the unit in them, or else what they hold."""
+    if not (brackets := re.search(r"[(\[{]([^)\]}]*)[)\]}]|(?<=\w) ?/ ?([^\W\d]+)$", text)):
+        return text, None, None
+    inside = (brackets[1] or brackets[2] or "").strip()
+    bare = re.sub(r"^.*\bin |[ ,]+(from|since|after|rel\w*)\b.*", "", inside, flags=re.I)
+    unit = numerals.known_time_unit(bare)
+    return text.replace(brackets[0], " ", 1), unit, None if unit else inside or None
+
+
+def _after_time(words: list[str]) -> str | None:
+    rest = list(dropwhile(lambda word: _ROLE_OF.get(word) not in TIMED, words))[1:]
+    return " ".join(word for word in rest if not _FILLER.fullmatch(word)) or None
+
+
+def _is_unit(word: str) -> bool:
+    return bool(numerals.known_time_unit(word) or _OTHER_UNIT.fullmatch(word))
 
 
 def unit_in_remark(line: str) -> tuple[str | None, bool]:
@@ -129,7 +142,10 @@ def unit_in_remark(line: str) -> tuple[str | None, bool]:
     plain = _UNIT_ABOVE.fullmatch(line) if len(line) <= _LONGEST else None
     if plain and (unit := numerals.known_time_unit(plain[1])):
         return unit, True
-    units = map(numerals.known_time_unit, _SPEAKS_OF_TIMES.findall(line[:_LONGEST]))
+    if len(line.strip("#% ")) > 2 and (unit := numerals.known_time_unit(line.strip("#% ()[]"))):
+        return unit, True
+    line = _ANIMAL.sub("", line[:_LONGEST])
+    units = map(numerals.known_time_unit, _SPEAKS_OF_TIMES.findall(line))
     return next(filter(None, units), None), False
 
 

@@ -4,16 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
-from pathlib import Path
+from itertools import accumulate, zip_longest
 
 from cofire_converters.errors import ConversionError, shorten
 from cofire_converters.text import lines, numerals
-from cofire_converters.text.headings import heading
+from cofire_converters.text.headings import TIMED, heading
 
 _SAMPLE_LINES = 200
 MAX_LINE_LENGTH = 100_000
 Row = list[str]
+_MAY_BE_ROW = ("row", "either")
+_STARRED = re.compile(r"\*\w+([\t,;][^\t,;]*| +\S+)[\s,;]*")  # a setting, as Visbrain writes them
 
 
 @dataclass
@@ -21,12 +22,20 @@ class Layout:
     delimiter: str | None = None  # None: spaces
     width: int = 0
     header: Row = field(default_factory=list)
+    above: Row = field(default_factory=list)  # a header row above it, with merged cells filled
+    is_header_comment: bool = False
     header_end: int = 0  # its last line, or 0
     first_line: int = 0  # of the data, counted from 1; 0 if there are none
     numeric: list[int] = field(default_factory=list)  # the columns that mostly hold values
     hash_names: bool = False  # whether every row starts with a name such as #a
+    joins_words: bool = False  # whether names have spaces, which also part the cells
     titles: dict[int, str] = field(default_factory=dict)
     remarks: dict[int, str] = field(default_factory=dict)  # titles, and comments above the data
+
+    def split(self, line: str) -> Row:
+        """The cells of a row of data."""
+        row = lines.split(line, self.delimiter)
+        return lines.join_words(row) if self.joins_words and _has_value(row) else row
 
     def fits(self, row: Row) -> bool:
         """Whether a row has a value wherever the data have one."""
@@ -47,67 +56,80 @@ class Layout:
         return "row" if is_name else "either"
 
 
-def find_layout(path: Path | str, text: str, delimiter: str | None = None) -> Layout:
+def find_layout(path: str, text: str, delimiter: str | None = None) -> Layout:
     """The layout of a table, from its first lines. `delimiter` is given where it is known."""
-    sample = _sample(path, text)
-    plain = {n: lines.without_comment(x) for n, x in sample.items() if not lines.is_marked(x)}
-    hashed = {n: x for n, x in sample.items() if re.match(r'[ "]*#[^\s#]', x)}
-    layout = Layout(delimiter or lines.find_delimiter([*plain.values()]))
-    rows = {n: lines.split(line, layout.delimiter) for n, line in plain.items()}
-    if hashed and not any(map(_has_value, rows.values())):
-        other = delimiter or lines.find_delimiter([*hashed.values()])
-        named = {n: lines.split(line, other) for n, line in hashed.items()}
-        named = {n: row for n, row in named.items() if _has_value(row)}
-        if named and not any(re.fullmatch(r"#\d*\.\d+", row[0]) for row in named.values()):
-            layout = Layout(other, hash_names=True)
-            rows = {n: lines.split(line, other) for n, line in plain.items()} | named
-    _find_shape(layout, rows)
-    for n, line in hashed.items():
-        if layout.marked_line(line) in ("row", "either"):
-            rows[n] = lines.split(line, layout.delimiter)
-    rows = dict(sorted(rows.items()))
-
-    data = [n for n, row in rows.items() if layout.fits(row)]
-    data = data or [n for n, row in rows.items() if _has_value(row)]
-    if not data:  # words alone, as in a list of sleep stages
-        roles = {n: {heading(cell).role for cell in row} for n, row in rows.items()}
-        data = [n for n in rows if not roles[n] & {"stage", "label", "time", "start"}][:1]
-    above = {n: line for n, line in sample.items() if not data or n < data[0]}
-    header_lines = _find_header(path, layout, above, rows) if data else []
+    sample, starred = _sample(path, text)
+    layout, rows = _find_rows(sample, delimiter)
+    layout.titles, layout.remarks = dict(starred), dict(starred)
+    if (first := _first_fitting(layout, rows)) is None:
+        return layout
+    above = {n: line for n, line in sample.items() if n < first}
+    header_lines = _find_header(path, layout, above, rows)
     layout.header_end = max(header_lines, default=0)
-    if header_lines and header_lines[-1] in rows:
-        layout.first_line = next(n for n in rows if n > header_lines[-1])
-    elif data:
-        layout.first_line = next(
-            n for n in rows if n == data[0] or _is_damaged(layout, rows[n], rows)
-        )
-    for n, line in above.items():
-        if n < layout.first_line and n not in header_lines:
-            layout.remarks[n] = line.strip(lines.PADDING)
-            if n in rows:
-                layout.titles[n] = layout.remarks[n]
+    if layout.header_end in rows:
+        layout.first_line = next(n for n in rows if n > layout.header_end)
+    else:
+        layout.first_line = next(n for n in rows if n == first or _is_damaged(layout, n, rows))
+    for n in sorted(above.keys() - header_lines):
+        if n < layout.first_line:
+            layout.remarks[n] = above[n].strip(lines.PADDING)
+            layout.titles |= {n: layout.remarks[n]} if n in rows else {}
     layout.width = max(layout.width, len(layout.header))
     return layout
 
 
-def _sample(path: Path | str, text: str) -> dict[int, str]:
-    """The first lines that are not blank, by number. Comments do not count towards the size."""
-
-    def numbered() -> Iterator[tuple[int, str]]:
-        for number, match in enumerate(re.finditer("^.*$", text, re.M), 1):
-            if not lines.is_blank(match[0]):
-                yield number, check_length(path, number, match[0])
-
-    sample, budget = {}, _SAMPLE_LINES
-    for number, line in islice(numbered(), 10 * _SAMPLE_LINES):
-        sample[number] = line
-        budget -= not lines.is_marked(line)
-        if not budget:
+def _sample(path: str, text: str) -> tuple[dict[int, str], dict[int, str]]:
+    """The first lines that are not blank, by number, and apart from them the settings on top."""
+    sample, starred, budget = dict[int, str](), dict[int, str](), _SAMPLE_LINES
+    for number, match in enumerate(re.finditer("^.*$", text, re.M), 1):
+        if not lines.is_blank(match[0]):
+            line = check_length(path, number, match[0])
+            (starred if not sample and _STARRED.fullmatch(line) else sample)[number] = line
+            budget -= not lines.is_marked(line)
+        if not budget or len(sample) == 10 * _SAMPLE_LINES:
             break
-    return sample
+    return sample, starred
 
 
-def check_length(path: Path | str, number: int, line: str) -> str:
+def _split_all(sample: dict[int, str], delimiter: str | None) -> dict[int, Row]:
+    return {n: lines.split(line, delimiter) for n, line in sample.items()}
+
+
+def _find_rows(sample: dict[int, str], delimiter: str | None) -> tuple[Layout, dict[int, Row]]:
+    """The delimiter and the shape, and the cells of each line that is no comment."""
+    plain = {n: lines.without_comment(x) for n, x in sample.items() if not lines.is_marked(x)}
+    hashed = {n: x for n, x in sample.items() if re.match(r'[ "]*#[^\s#]', x)}
+    layout = Layout(delimiter or lines.find_delimiter([*plain.values()]))
+    rows = _split_all(plain, layout.delimiter)
+    if hashed and not any(map(_has_value, rows.values())):
+        other = delimiter or lines.find_delimiter([*hashed.values()])
+        named = {n: row for n, row in _split_all(hashed, other).items() if _has_value(row)}
+        if named and not any(re.fullmatch(r"#\d*\.\d+", row[0]) for row in named.values()):
+            layout, rows = Layout(other, hash_names=True), _split_all(plain, other) | named
+    elif layout.delimiter is None and _names_have_spaces([*rows.values()]):
+        layout.joins_words = True
+        rows = {n: layout.split(line) for n, line in plain.items()}
+    _find_shape(layout, rows)
+    rows |= {n: layout.split(x) for n, x in hashed.items() if layout.marked_line(x) in _MAY_BE_ROW}
+    return layout, dict(sorted(rows.items()))
+
+
+def _names_have_spaces(rows: list[Row]) -> bool:
+    """Whether rows of intervals come to have one shape once neighbouring words are joined."""
+    rows = [row for row in rows if sum(map(lines.is_value, row)) > 1]
+    shapes = {tuple(map(lines.is_value, lines.join_words(row))) for row in rows}
+    return len(shapes) == 1 < len(set(map(len, rows)))
+
+
+def _first_fitting(layout: Layout, rows: dict[int, Row]) -> int | None:
+    """The first line that surely is data. In a list of sleep stages, that is one of words."""
+    data = [n for n in rows if layout.fits(rows[n])] or [n for n in rows if _has_value(rows[n])]
+    naming = {"stage", "label", "time", "start"}
+    words = (n for n, row in rows.items() if not naming & {heading(cell).role for cell in row})
+    return next(iter(data or words), None)
+
+
+def check_length(path: str, number: int, line: str) -> str:
     """Return a line, unless it is too long to be a row."""
     if len(line) > MAX_LINE_LENGTH:
         raise ConversionError(
@@ -128,80 +150,104 @@ def _known(row: Row) -> int:
 
 def _find_shape(layout: Layout, rows: dict[int, Row]) -> None:
     """Set the width and the numeric columns to those of most rows."""
-    valued = [row for row in rows.values() if _has_value(row)]
-    named = [n for n, row in rows.items() if _known(row) > 1 and not _has_value(row)]
-    below = [row for n, row in rows.items() if named and n > named[0] and _has_value(row)]
-    body = below or valued or list(rows.values())
-    widths = Counter(map(lines.filled, body))
+    valued = {n: row for n, row in rows.items() if _has_value(row)}
+    named = next((n for n, row in rows.items() if _known(row) > 1 and n not in valued), 0)
+    body = [row for n, row in valued.items() if n > named] or [*(valued or rows).values()]
+    counts = list(map(lines.filled, body))
+    widths = Counter(counts)
     layout.width = max(widths, key=lambda width: (widths[width], width), default=0)
-    if layout.delimiter:  # a last column that is mostly empty still has its delimiter in each row
-        written = min(map(len, body), default=0)
-        layout.width = max([layout.width, *(width for width in widths if width <= written)])
-        counts = list(map(lines.filled, body))
-        tapers = counts and not named and counts == sorted(counts, reverse=True)
+    if layout.delimiter and body:  # a last column that is mostly empty still has its delimiter
+        layout.width = max([layout.width, *(x for x in widths if x <= min(map(len, body)))])
+        tapers = not named and counts == sorted(counts, reverse=True)
         if tapers and all(map(lines.is_value, body[0])):
             layout.width = counts[0]  # columns of different lengths
-    layout.numeric = [
-        at
-        for at in range(layout.width)
-        if 2 * sum(at < len(row) and lines.is_value(row[at]) for row in body) > len(body)
-    ]
+    values = Counter(at for row in body for at, cell in enumerate(row) if lines.is_value(cell))
+    layout.numeric = list(filter(lambda at: 2 * values[at] > len(body), range(layout.width)))
 
 
-def _is_damaged(layout: Layout, row: Row, rows: dict[int, Row]) -> bool:
+def _is_damaged(layout: Layout, line: int, rows: dict[int, Row]) -> bool:
     """Whether a line that does not fit still looks like data, unlike `Rat 20, day 3`."""
+    row = rows[line]
     cells = [row[at] for at in layout.numeric if at < len(row)]
-    if lines.filled(row) > layout.width:
-        return numerals.is_number(row[0])
+    if (surplus := lines.filled(row) - layout.width) > 0:
+        return numerals.is_number(row[0]) or (len(cells) > 1 and layout.fits(row[surplus:]))
     if any(map(numerals.is_number, cells)):
         return len(row) >= layout.width or 0 not in layout.numeric or numerals.is_number(row[0])
-    if len(row) < layout.width:
-        return False
+    data = list(filter(layout.fits, rows.values()))
+    return len(row) >= layout.width and not _known(row) and _lost_values(layout, row, cells, data)
+
+
+def _lost_values(layout: Layout, row: Row, cells: Row, data: list[Row]) -> bool:
+    """Whether a row is like the data, but for the `cells` in which those have their values."""
     words = [at for at in range(layout.width) if at not in layout.numeric and row[at]]
-    data = [other for other in rows.values() if layout.fits(other)]
     recurs = any(row[at] in other[at : at + 1] for at in words for other in data)
     is_numberlike = len(cells) == 1 and re.match(r"[-+]?[.,]?\d\S*$", cells[0])
     mistyped = is_numberlike and (words or layout.width == 1)
     emptied = (any(cells) or words not in ([], [0])) and all(map(numerals.is_missing, cells))
-    return bool(recurs or mistyped or emptied) and not _known(row)
+    return bool(recurs or mistyped or emptied)
 
 
 def _find_header(
-    path: Path | str, layout: Layout, above: dict[int, str], rows: dict[int, Row]
+    path: str, layout: Layout, above: dict[int, str], rows: dict[int, Row]
 ) -> list[int]:
     """Set the header to the line above the data that names the columns best; give its lines."""
-    best: tuple[tuple[int, bool, int], Row] | None = None
-    previous = dict(zip(list(above)[1:], above, strict=False))
-    units = {n for n in above if n in previous and _is_unit_row(_bare(layout, above[n]))}
-    for n, line in above.items():
-        if n in units or (n in rows and _known(rows[n]) < 2 and _is_damaged(layout, rows[n], rows)):
-            continue
-        names = _names(layout, line, [row for m, row in rows.items() if m > n and layout.fits(row)])
-        if names is not None and (n in rows or n == max(above) or _known(names) > 1):
-            score = (_known(names), n in rows, n)
-            best = max(best, (score, names)) if best else (score, names)
-    if best is None:
-        for n in reversed(above):
-            if n in rows and 1 < _known(rows[n]) == lines.filled(rows[n]) != layout.width:
-                first = next(m for m in rows if m > n and m not in above)
+    below = dict(zip(above, list(above)[1:], strict=False))
+    units = {n for n in below.values() if _is_unit_row(_bare(layout, above[n]))}
+    candidates = [_scored(layout, n, above, rows) for n in above if n not in units]
+    if not any(candidates):
+        for n in [n for n in reversed(above) if n in rows]:
+            if 1 < _known(rows[n]) == lines.filled(rows[n]) != layout.width:
                 raise ConversionError(
                     f"{path}, line {n}: the header, {shorten(above[n].strip())!r}, has "
-                    f"{lines.filled(rows[n])} names, but line {first} has {layout.width} values. "
-                    "Name every column, and check that no comma is both delimiter and decimal mark."
+                    f"{lines.filled(rows[n])} names, but line {min(rows.keys() - above)} has "
+                    f"{layout.width} values. Name every column, and check that no comma is both "
+                    "delimiter and decimal mark."
                 )
         return []
-    (_, _, line_number), layout.header = best
-    for n in units:
-        if previous[n] == line_number:
-            stated = [cell.strip("()[]") for cell in _bare(layout, above[n])]
-            if layout.delimiter is None and layout.header[0] == "":
-                stated.insert(0, "")
-            layout.header = [
-                name if numerals.is_missing(unit) else f"{name} ({unit})"
-                for name, unit in zip_longest(layout.header, stated, fillvalue="")
-            ][: len(layout.header)]
-            return [line_number, n]
-    return [line_number]
+    _, is_plain, _, line, layout.header = max(filter(None, candidates))
+    layout.is_header_comment, taken = not is_plain, [line]
+    if below.get(line) in units:
+        _add_units(layout, [cell.strip("()[]") for cell in _bare(layout, above[below[line]])])
+        taken.append(below[line])
+    is_upper = layout.delimiter and _add_upper_row(layout, rows.get(line - 1, []))
+    return [line - 1] * bool(is_upper) + taken
+
+
+def _scored(
+    layout: Layout, n: int, above: dict[int, str], rows: dict[int, Row]
+) -> tuple[int, bool, int, int, Row] | None:
+    """A line as a header: the better one has usual names, is no comment, and comes later."""
+    if n in rows and _known(rows[n]) < 2 and _is_damaged(layout, n, rows):
+        return None
+    names = _names(layout, above[n], [row for m, row in rows.items() if m > n and layout.fits(row)])
+    is_header = names and (n in rows or n == max(above) or _known(names) > 1)
+    if not (names and is_header):
+        return None
+    return min(_known(names), 2), n in rows, _known(names), n, names
+
+
+def _add_units(layout: Layout, units: Row) -> None:
+    units = [""] * (layout.delimiter is None and layout.header[0] == "") + units
+    layout.header = [
+        name if numerals.is_missing(unit) or unit == name else f"{name} ({unit})"
+        for name, unit in zip_longest(layout.header, units[: len(layout.header)], fillvalue="")
+    ]
+
+
+def _add_upper_row(layout: Layout, row: Row) -> bool:
+    """Let a row such as `,Minutes,` or `Start,,End,` speak for the columns below its cells."""
+    if _has_value(row) or not any(row[1:]):
+        return False
+    before = list(layout.header)
+    cells = row + [""] * layout.width
+    layout.above = list(accumulate(cells, lambda left, cell: cell or left))
+    for at in [at for at in layout.numeric if at < len(before)]:
+        upper, lower = heading(layout.above[at]), heading(before[at])
+        if upper.role in TIMED[1:] and lower.role == "time":
+            layout.header[at] = f"{upper.text} {lower.text}"
+        elif upper.role in TIMED and not lower.unit and (upper.unit or upper.unread):
+            layout.header[at] = f"{lower.text} ({upper.unit or upper.unread})"
+    return layout.header != before
 
 
 def _bare(layout: Layout, line: str) -> Row:
@@ -221,44 +267,43 @@ def _names(layout: Layout, line: str, data: list[Row]) -> Row | None:
     """The line as one name for each column, if it can be that."""
     is_comment = lines.is_marked(line)
     line = lines.without_comment(line.lstrip("#%/ "))
-    if layout.width > 1 and heading(line).role:
-        words = [heading(word).role for word in line.split()]
-        if set(words) <= {"time", None} and not re.search(r"[\t,;|]", line):
-            return None  # a title such as `Spike times`
-    delimited = lines.split(line, layout.delimiter)
-    spaced = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)
-    others = [re.split(r"\s*[\t,;|]\s*|\s{2,}", line.strip()), spaced.split(), _joined(spaced)]
-    if layout.width == 1 and not is_comment and heading(line).role:
+    if heading(line).role and layout.width == 1 and not is_comment:
         return [line.strip(lines.PADDING)]
-    for cells in [delimited, *others] if layout.delimiter else [lines.split(spaced, None), *others]:
-        cells = [cell.strip('"') for cell in cells]
-        count = lines.filled(cells)
-        is_delimited = cells == delimited and (layout.delimiter is not None or not is_comment)
-        if not count or (_has_value(cells) and not _known(cells) > 1):
-            continue
-        if not is_delimited and _known(cells) < min(2, layout.width) and cells != spaced.split():
-            continue
-        if not is_delimited and (is_comment or layout.delimiter) and not _known(cells):
-            continue
-        if is_comment and any(map(_is_prose, cells)):
-            continue
-        if count == layout.width or (
-            is_delimited and layout.delimiter and count > layout.width and not is_comment
-        ):
+    is_title = {heading(word).role for word in line.split()} <= {"time", None}  # as `Spike times`
+    if heading(line).role and layout.width > 1 and is_title and not re.search(r"[\t,;|]", line):
+        return None
+    for cells, is_delimited in _splittings(layout, line, is_comment):
+        count, known = lines.filled(cells), _known(cells)
+        has_spare_names = is_delimited and layout.delimiter and not is_comment
+        if count == layout.width or (has_spare_names and count > layout.width):
             return cells[:count]
-        if count < layout.width <= len(cells) and _known(cells) > (count == 1):
+        if count < layout.width <= len(cells) and known > (count == 1):
             return cells[: layout.width]
-        is_short = count == layout.width - 1 and (_known(cells) == count or '"' in line)
-        is_short |= count == layout.width - 1 and _known(cells) > 1
-        if is_short and _are_row_names(data, layout.delimiter == "," and '"' not in line):
-            return ["", *cells[:count]]  # R leaves the row names without a name
+        if count == layout.width - 1 and _lacks_row_names(layout, line, cells, data):
+            return ["", *cells[:count]]
     return None
 
 
+def _splittings(layout: Layout, line: str, is_comment: bool) -> Iterator[tuple[Row, bool]]:
+    """The ways to part a line into names, and whether each is the way in which the data are."""
+    delimited = lines.split(line, layout.delimiter)
+    spaced = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line)
+    first = delimited if layout.delimiter else lines.split(spaced, None)
+    loose = re.split(r"\s*[\t,;|]\s*|\s{2,}", line.strip())
+    for cells in (first, loose, spaced.split(), _joined(spaced)):
+        cells = [cell.strip('"') for cell in cells]
+        is_delimited = cells == delimited and bool(layout.delimiter or not is_comment)
+        # Parted in another way than the data, a line needs usual names to pass for a header.
+        needed = bool(is_comment or layout.delimiter) if cells == spaced.split() else 2
+        needed = 2 if _has_value(cells) else 0 if is_delimited else min(needed, layout.width)
+        is_prose = is_comment and any(map(_is_prose, cells))
+        if any(cells) and _known(cells) >= needed and not is_prose:
+            yield cells, is_delimited
+
+
 def _is_prose(cell: str) -> bool:
-    return (
-        heading(cell).role is None and len(re.sub(r"[(\[].*?[)\]]| in \w+$", "", cell).split()) > 2
-    )
+    words = re.sub(r"[(\[].*?[)\]]| in \w+$", "", cell).split()
+    return heading(cell).role is None and len(words) > 2
 
 
 def _joined(line: str) -> Row:
@@ -273,10 +318,12 @@ def _joined(line: str) -> Row:
     return names
 
 
-def _are_row_names(data: list[Row], must_count: bool) -> bool:
-    """`must_count` is for files in which the surplus cell could come from a decimal comma."""
+def _lacks_row_names(layout: Layout, line: str, cells: Row, data: list[Row]) -> bool:
+    """Whether the data begin with row names, which R leaves without a name in the header."""
     firsts = [row[0] for row in data]
-    if must_count:
+    if _known(cells) < min(2, lines.filled(cells)) and '"' not in line:
+        return False
+    if layout.delimiter == "," and '"' not in line:  # a decimal comma may have made the cell
         return firsts == [str(number) for number in range(1, len(firsts) + 1)]
     is_name = all(name.isdecimal() or not lines.is_value(name) for name in firsts)
     return is_name and len(set(firsts)) == len(firsts)

@@ -1,8 +1,9 @@
-"""The lines of a text table: which hold values, and where their cells part."""
+"""The one tokenizer of text tables: which lines hold values, and where their cells part."""
 
 import csv
 import re
 from collections.abc import Sequence
+from itertools import groupby
 
 from cofire_converters.text import numerals
 from cofire_converters.text.clocks import looks_like_clock
@@ -15,6 +16,18 @@ _TRAILING_COMMENT = re.compile(
     r"(?<=\s)((#|%|//)(\s(?!\d+\s*$)[^\t,;|]*)?|#\s(?!\d+\s*($|[\t,;|]))[^\"]*)$"
     r"|(?<=[\d\"])\s+(#|%|//)[A-Za-z][^\t,;|\"]*$"
 )
+_QUOTED = re.compile(r'(?<![^\n\t,;| ])"(?:[^"\n]++|"")++(?:[^"]++|"")*+"(?![^\n\t,;| ])')
+
+
+def without_quoted_breaks(text: str) -> tuple[str, list[int]]:
+    """Put each row on one line, and give the lines of those that had a break within quotes."""
+    others = bytes(set(range(256)) - set(b'"\n'))
+    if '"' not in text or b'"' not in text.encode().translate(None, others).replace(b'""', b""):
+        return text, []
+    rows = _QUOTED.sub(lambda cell: cell[0].replace("\n", "\0"), text).split("\n")
+    # Empty lines stand in for the breaks, so that later lines keep their numbers.
+    rows = [line for row in rows for line in [row, *[""] * row.count("\0")]]
+    return "\n".join(rows).replace("\0", " "), [n for n, x in enumerate(rows, 1) if "\0" in x]
 
 
 def is_blank(line: str) -> bool:
@@ -49,6 +62,19 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def list_items(line: str) -> list[str]:
+    """The cells of a line of any length, in which a list such as `[0.1, 0.3]` gives several."""
+    has_decimal_commas = "." not in line and re.search(r"\d[;\t]", line)
+    line = re.sub(r'[;|"\[\]]', " ", line).replace(",", "." if has_decimal_commas else " ")
+    return [cell for cell in split(line, None) if not numerals.is_missing(cell)]
+
+
+def join_words(cells: Sequence[str]) -> list[str]:
+    """Cells that spaces part, with neighbouring words as one name, as in `pre sleep 0 900`."""
+    runs = groupby(cells, is_value)
+    return [cell for are_values, run in runs for cell in (run if are_values else [" ".join(run)])]
+
+
 def filled(cells: Sequence[str]) -> int:
     """The number of cells, without the empty ones at the end."""
     return max((at for at, cell in enumerate(cells, 1) if cell), default=0)
@@ -58,19 +84,20 @@ def find_delimiter(lines: Sequence[str]) -> str | None:
     """The character between the cells of most lines with numbers, or None for spaces."""
     lines = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines]
     rows = [line for line in lines if re.search(r"(^|[\s,;|])[-+.]?\d", line)] or lines
-    # A lone value, as at the foot of a wide table, fits any delimiter.
-    lone = [line for line in rows if re.fullmatch(r"[-+\d.,e]+", line) and is_value(line)]
     for delimiter in "\t;|,":
         having = [line for line in rows if delimiter in line]
-        with_values = any(is_value(cell.strip()) for row in having for cell in row.split(delimiter))
-        is_ragged = with_values and rows[0] in having and {*having, *lone} == {*rows}
-        if having and (2 * len(having) >= len(rows) or is_ragged):
+        if having and (2 * len(having) >= len(rows) or _is_ragged(rows, having, delimiter)):
             if delimiter == "," and _are_decimal_commas(having, lines):
                 return None
-            if delimiter == "\t" and all(",\t" in line for line in having):
-                return ","
-            return delimiter
+            return "," if delimiter == "\t" and all(",\t" in x for x in having) else delimiter
     return None
+
+
+def _is_ragged(rows: Sequence[str], having: Sequence[str], delimiter: str) -> bool:
+    """Whether the rows without the delimiter are lone values, as at the foot of a wide table."""
+    lone = [line for line in rows if re.fullmatch(r"[-+\d.,e]+", line) and is_value(line)]
+    with_values = any(is_value(cell.strip()) for row in having for cell in row.split(delimiter))
+    return with_values and rows[0] in having and {*having, *lone} == {*rows}
 
 
 def _are_decimal_commas(having: Sequence[str], lines: Sequence[str]) -> bool:

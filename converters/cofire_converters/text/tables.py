@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -11,65 +12,104 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cofire_converters import limits
-from cofire_converters.errors import ConversionError, shorten
+from cofire_converters.errors import ConversionError, nearest, shorten
 from cofire_converters.text import lines, numerals
-from cofire_converters.text.cells import read_cells
-from cofire_converters.text.decoding import encoding_notices, read_text_and_encoding
+from cofire_converters.text.decoding import encoding_notices, normal_name, read_text_and_encoding
+from cofire_converters.text.grid import Grid, text_grid
 from cofire_converters.text.headings import Heading, heading
-from cofire_converters.text.layout import find_layout
+from cofire_converters.text.reading import Grounds, Reading, Use, kept_readings
 
 _SAMPLE_ROWS = 200
 _SUMMARY = re.compile(r"\s*((grand )?totals?|sum|mean|average|median):?\s*", re.I)
 
 
 class Table:
-    """The rows of a text file. Columns are counted from 0; errors name the line.
+    """The values in a grid, by default that of a text file. Columns are counted from 0.
 
-    What the user should know is added to `notices`. `sheet` is the name of a workbook's sheet,
-    with its cells as tab-separated text.
+    Errors name the line. What the user should know is added to `notices`.
     """
 
-    row_word = "line"
-    header_end = 0  # the last line of the header, if there is one
-
     def __init__(
-        self, path: Path, notices: list[str] | None = None, sheet: tuple[str, str] | None = None
-    ) -> None:
-        self.path, self.place = path, str(path)
-        self.notices = [] if notices is None else notices
-        if sheet is None:
+        self, path: Path, notices: list[str] | None = None, grid: Grid | None = None, kind: str = ""
+    ):
+        self.path, self.notices = path, [] if notices is None else notices
+        if grid is None:
             text, encoding = read_text_and_encoding(path, limits.MAX_TEXT_BYTES)
             self.notices += encoding_notices(path, encoding)
             _check_last_line(path, text)
-        else:
-            self.place, text = f"{path}, sheet {sheet[0]!r}", sheet[1]
-        layout = find_layout(self.place, text, None if sheet is None else "\t")
-        self.delimiter, self.width, self.header = layout.delimiter, layout.width, layout.header
-        self.remarks, self.header_end = layout.remarks, layout.header_end
-        self._cells = read_cells(self.place, text, layout)
+            grid = text_grid(str(path), text)
+        self.grid, self.place, self.reading = grid, grid.place, Reading(grid.place, kind)
+        self.width, self.header = grid.layout.width, grid.layout.header
+        self.is_array = any(isinstance(column, np.ndarray) for column in grid.columns)
+        self.row_word = "row" if self.is_array else "line"
+        self.kind = kind  # its prefix in --columns, if that flag can name its columns
+        self.given: dict[int, str] = {}  # the roles that the user gave
         self._skipped = 0  # rows at the top that turned out to be the header
         self._allows_short_rows = False
         self._numbers: dict[int, NDArray[np.float64]] = {}
-        for number, title in list(layout.titles.items())[:5]:
-            more = f", as are {len(layout.titles) - 5} more" * (len(layout.titles) > 5)
-            last = number == list(layout.titles)[:5][-1]
-            self.note(f"line {number}, {shorten(title)!r}, is taken as a title{more * last}.")
-        last_row = [blocks[-1].rpartition("\n")[2] for blocks in self._cells.columns if blocks]
+        self._account_for_lines()
+
+    def _account_for_lines(self) -> None:
+        grid, titles = self.grid, list(self.grid.layout.titles.items())
+        for at, (number, title) in enumerate(titles[:5], 1):
+            more = f", as are {len(titles) - 5} more" * (at == 5 < len(titles))
+            self.note(f"line {number}, {shorten(title)!r}, is taken as a title{more}.")
+        last_row = [x[-1].rpartition("\n")[2] for x in grid.columns if isinstance(x, list) and x]
         if len(self) > 1 and any(map(_SUMMARY.fullmatch, last_row)):
             raise self.error(-1, "this row sums up the others, and is no data. Delete it.")
-        if out := self._cells.commented_out:
+        if out := grid.commented_out:
             self.note(f"left out {len(out)} commented-out rows, the first on line {out[0]}.")
+        if grid.broken:
+            self.note(f"a quoted cell on line {grid.broken[0]} goes on in the next line.")
 
     def __len__(self) -> int:
-        return sum(map(len, self._cells.lines)) - self._skipped
+        return sum(map(len, self.grid.lines)) - self._skipped
 
     def note(self, message: str) -> None:
         """Add to what the user is told about this table."""
         self.notices.append(f"{self.path.name}{self.place.removeprefix(str(self.path))}: {message}")
 
-    def error(self, row: int, message: str) -> ConversionError:
-        """An error that points at the line of a row."""
-        return ConversionError(f"{self.place}, {self.row_word} {self.line(row)}: {message}")
+    def error(self, row: int | None, message: str, **columns: object) -> ConversionError:
+        """An error that points at the line of a row, and shows how to name `columns` by hand."""
+        line = "" if row is None else f", {self.row_word} {self.line(row)}"
+        remedy = f" To say which, give {self.flag(**columns)}." if columns and self.kind else ""
+        return ConversionError(f"{self.place}{line}: {message}{remedy}")
+
+    def flag(self, **columns: object) -> str:
+        """The flag that gives each role a column; an int counts from 0."""
+        typed = {role: self.key(at) if isinstance(at, int) else at for role, at in columns.items()}
+        return "--columns " + ",".join(f"{self.kind}.{role}={at}" for role, at in typed.items())
+
+    def key(self, column: int) -> str:
+        """A column's name, if it can be typed as it is and is no other's; or else its number."""
+        text = self.heading(column).text
+        is_unique = list(map(normal_name, self.header)).count(normal_name(text)) == 1
+        return text if is_unique and re.fullmatch(r"\w+", text) else str(column + 1)
+
+    def assign(self, role: str, name: str) -> int:
+        """Give the user's role to the column with this name, or this number from 1."""
+        named = [at for at, x in enumerate(self.header) if normal_name(x) == normal_name(name)]
+        named = named or [at for at in range(self.width) if heading(name).name == self.name(at)]
+        named = named or [at for at in range(self.width) if name == str(at + 1)]
+        if len(named) != 1 or self.given.setdefault(named[0], role) != role:
+            hint = nearest(name, filter(None, self.header)) if self.header and not named else ""
+            raise self.error(
+                None,
+                f"{shorten(name)!r}, given as the {role}, is not one column without another role. "
+                + (hint or f"Give its number, from 1 to {self.width}."),
+            )
+        return named[0]
+
+    def use(self, column: int, role: str, unit: tuple[str, Grounds] | tuple[()] = ()) -> None:
+        """Record what a column is read as, and in which unit on what grounds."""
+        uses, above = self.reading.columns, self.grid.layout.above + [""] * self.width
+        if not uses:
+            uses |= {at: Use(at + 1, self.heading(at).text, above[at]) for at in range(self.width)}
+        grounds = Grounds.HEADING if self.heading(column).role else Grounds.VALUES
+        grounds = Grounds.GIVEN if column in self.given else grounds
+        uses[column] = Use(column + 1, uses[column].heading, above[column], role, grounds, *unit)
+        self.reading.rows = len(self)
+        kept_readings.get({})[self.place] = self.reading
 
     def line(self, row: int) -> int:
         """The line of the file, counted from 1, that holds a row."""
@@ -77,7 +117,9 @@ class Table:
 
     def line_numbers(self) -> NDArray[np.int64]:
         """The line of each row."""
-        return np.concatenate([np.asarray(block) for block in self._cells.lines])[self._skipped :]
+        return np.concatenate([np.asarray(block, int) for block in self.grid.lines])[
+            self._skipped :
+        ]
 
     def refuse(self, bad: NDArray[np.bool_], message: str) -> None:
         """Raise `message` for the first row where `bad` holds."""
@@ -94,8 +136,15 @@ class Table:
             )
 
     def heading(self, column: int) -> Heading:
-        """What the header says of a column, if anything."""
-        return heading(self.header[column]) if self.header else Heading()
+        """What the user says of a column, or else the header. A given role is no other's."""
+        name = heading(self.header[column]) if self.header else Heading()
+        if column in self.given:
+            return replace(name, role=self.given[column], rank=-1)
+        return replace(name, role="measure") if name.role in self.given.values() else name
+
+    def name(self, column: int) -> str | None:
+        """A column's name without its case, punctuation and unit."""
+        return self.heading(column).name or None
 
     def title(self, column: int) -> str:
         """How a message names a column."""
@@ -105,13 +154,10 @@ class Table:
     def find(self, *names: str) -> int | None:
         """The column that the header gives one of these names, with or without a time unit."""
         for name in names:
-            wanted = heading(name).name
-            columns = [i for i in range(self.width) if self.heading(i).name == wanted]
+            columns = [at for at in range(self.width) if self.name(at) == heading(name).name]
             if len(columns) > 1:
-                raise ConversionError(
-                    f"{self.place}: {len(columns)} columns are named {self.header[columns[0]]!r}. "
-                    "Remove or rename all but one."
-                )
+                message = f"{len(columns)} columns are named {self.header[columns[0]]!r}."
+                raise self.error(None, f"{message} Remove or rename all but one.")
             if columns:
                 return columns[0]
         return None
@@ -124,20 +170,19 @@ class Table:
         self._numbers.clear()
 
     def allow_short_rows(self) -> None:
-        """Take the cells that a row lacks at its end as empty, unless spaces part the cells.
-
-        With spaces, nothing shows which cell a short row has left out.
-        """
-        self._allows_short_rows = self.delimiter is not None
+        """Take a row's missing last cells as empty. With spaces, nothing shows which it lacks."""
+        self._allows_short_rows = self.grid.layout.delimiter is not None
 
     def head(self, column: int) -> list[str]:
         """The first cells of a column."""
-        cells = (cell for block in self._cells.columns[column] for cell in block.split("\n"))
+        if isinstance(blocks := self.grid.columns[column], np.ndarray):
+            return _as_text(blocks[:_SAMPLE_ROWS])
+        cells = (cell for block in blocks for cell in block.split("\n", _SAMPLE_ROWS))
         return [cell.strip() for cell in islice(cells, self._skipped, _SAMPLE_ROWS)]
 
     def is_empty(self, column: int) -> bool:
         """Whether a column holds nothing at all."""
-        return not any(block.strip() for block in self._cells.columns[column])
+        return not self.is_array and not any(map(str.strip, self.grid.columns[column]))
 
     def is_numeric(self, column: int) -> bool:
         """Whether most of a column's first cells, missing ones aside, are numbers or clocks."""
@@ -149,14 +194,15 @@ class Table:
         return [cell.strip() for block in self._blocks(column) for cell in block.split("\n")]
 
     def categories(self, column: int) -> tuple[list[str], NDArray[np.intp]]:
-        """The distinct cells of a column in order of appearance, and the index of each row's."""
+        """The distinct cells of a column, and the index of each row's."""
+        if self.is_array:
+            distinct, inverse = np.unique(self.grid.columns[column], return_inverse=True)
+            return _as_text(distinct), inverse
         index: dict[str, int] = {}
         codes = [np.empty(0, np.intp)]
         for block in self._blocks(column):
             cells = block.split("\n")
-            seen = {
-                cell: index.setdefault(cell.strip(), len(index)) for cell in dict.fromkeys(cells)
-            }
+            seen = {x: index.setdefault(x.strip(), len(index)) for x in dict.fromkeys(cells)}
             codes.append(np.fromiter(map(seen.__getitem__, cells), np.intp, len(cells)))
         return list(index), np.concatenate(codes)
 
@@ -189,19 +235,17 @@ class Table:
         """A column of times in the unit that its format prescribes, in seconds."""
         stated = self.heading(column).unit
         if stated and numerals.ticks_per_second(stated, ticks_per_second) != ticks_per_second:
-            raise ConversionError(
-                f"{self.place}: the header gives the {what} in {stated}, but this format counts "
-                f"{ticks_per_second:g} to the second. Correct the header, or convert the times."
-            )
+            message = f"the header gives the {what} in {stated}, but this format counts"
+            raise self.error(None, f"{message} {ticks_per_second:g} to the second. Correct it.")
+        self.use(column, what, (f"{ticks_per_second:g}Hz", Grounds.FORMAT))
         times = self.numbers(column, what, optional=optional) / ticks_per_second
         return self.checked_times(times, what)
 
     def checked_times(self, times: NDArray[np.float64], what: str) -> NDArray[np.float64]:
         """One time for each row, all within the longest span that a recording may have."""
         known = times[~np.isnan(times)]
-        if len(known) and (
-            np.abs(known).max() > limits.MAX_TIME or np.ptp(known) > limits.MAX_SPAN
-        ):
+        is_far = len(known) and np.abs(known).max() > limits.MAX_TIME
+        if is_far or (len(known) and np.ptp(known) > limits.MAX_SPAN):
             middle = np.sort(np.clip(known, -1e300, 1e300))[(len(known) - 1) // 2]
             row = int(np.nanargmax(np.abs(times - middle)))
             raise self.error(
@@ -228,9 +272,10 @@ class Table:
         return np.column_stack([starts, stops])
 
     def _blocks(self, column: int) -> Iterator[str]:
-        if self._cells.short and not self._allows_short_rows:
-            raise self._cells.short
-        blocks = self._cells.columns[column]
+        if self.grid.short and not self._allows_short_rows:
+            raise self.grid.short
+        if isinstance(blocks := self.grid.columns[column], np.ndarray):
+            blocks = ["\n".join(_as_text(blocks))]
         yield from blocks[0].split("\n", self._skipped)[self._skipped :] if blocks else ()
         yield from blocks[1:]
 
@@ -246,7 +291,7 @@ class Table:
         if with_comma is None:
             return "."
         mark = numerals.decimal_mark(cell for _, cell in cells_with(",", "."))
-        if mark is None and self.delimiter != ";":
+        if mark is None and self.grid.layout.delimiter != ";":
             raise self.error(
                 with_comma[0],
                 f"{with_comma[1]!r} may have a decimal comma or a thousands separator. "
@@ -255,26 +300,30 @@ class Table:
         return mark or ","
 
     def _parse(self, column: int, what: str) -> NDArray[np.float64]:
+        if isinstance(cells := self.grid.columns[column], np.ndarray) and cells.dtype.kind != "U":
+            return cells.astype(float)
         parts: list[NDArray[np.float64]] = []
         for block in self._blocks(column):
             values = _plain_numbers(block, self._decimal)
             if values is None:
-                cells = enumerate(block.split("\n"), sum(map(len, parts)))
-                values = np.array([self._number(row, cell.strip(), what) for row, cell in cells])
+                rows = enumerate(block.split("\n"), sum(map(len, parts)))
+                values = np.array([self._number(row, cell.strip(), what) for row, cell in rows])
             parts.append(values)
         return np.concatenate(parts)
 
     def _number(self, row: int, cell: str, what: str) -> float:
         value = numerals.parse_number(cell, self._decimal)
         if value is None and not numerals.is_missing(cell):
-            cause = "has another decimal mark than the lines before"
-            raise self.error(
-                row,
-                f"the {what}, {shorten(cell)!r}, "
-                f"{cause if numerals.is_number(cell) else 'is not a number'}. "
-                "Correct or delete the line.",
-            )
+            is_number = numerals.is_number(cell)
+            cause = "has another decimal mark than those before" if is_number else "is not a number"
+            raise self.error(row, f"the {what}, {shorten(cell)!r}, {cause}. Correct the line.")
         return np.nan if value is None else value
+
+
+def _as_text(values: np.ndarray) -> list[str]:
+    if values.dtype.kind == "U":
+        return [value.strip().replace("\n", " ") for value in values.tolist()]
+    return [repr(value).removesuffix(".0") for value in values.astype(float).tolist()]
 
 
 def _plain_numbers(block: str, decimal: str) -> NDArray[np.float64] | None:

@@ -143,15 +143,18 @@ def analyze(
         print_run(analyze_file(file, output=output, name=name, overwrite=overwrite, **options))
 
 
-@app.command(epilog=example("show out/201229.nwb", "show out/201229.nwb --json"))
-@with_flags(flags.SELECTION)
+@app.command(epilog=example("show out/201229.nwb", "show spikes.csv --epochs epochs.xlsx --json"))
+@with_flags(flags.SELECTION, flags.CONVERSION, flags.ANNOTATION)
 def show(
-    file: NwbFile,
+    file: Annotated[str, Argument(metavar="SOURCE", help="An NWB file, a raw source or a table.")],
     as_json: Annotated[bool, Option("--json", help="Print every value as JSON.")] = False,
     name: RunName = None,
     **options: Any,
 ) -> None:
-    """Say what a file holds, what can run on it, and its results."""
+    """Say what a file holds, what can run on it, and its results.
+
+    For a raw source or a table, say how it would be read and what is left out. Nothing is written.
+    """
     from cofire.pipeline.recording.overview import show
 
     overview = show(file, name=name, **options)

@@ -51,6 +51,7 @@ ANNOTATION = (
     _flag("sleep", Path, "FILE", "Import sleep stages from a table or buzcode states."),
     _flag("ripples", Path, "FILE", "Import ripples from a table or an .evt file."),
     _flag("time_unit", str, "UNIT", "The unit of times in plain tables: s, ms, min, 30000Hz..."),
+    _flag("columns", str, "ROLE=COLUMN", "Name the columns of tables: start=2,sleep.stop=End."),
     _flag("clock_start", str, "HH:MM:SS", "When the recording began, if tables give times of day."),
     _flag("scoring_epoch", float, "SECONDS", "How long one row of the --sleep table lasts."),
     _STAGE_CODES,

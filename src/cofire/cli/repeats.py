@@ -10,7 +10,7 @@ from cofire.cli.terminal import print_error
 
 # The flags whose value is a list with commas.
 _LISTS = frozenset(
-    {"units", "only", "skip", "active_in", "position", "linear_position", "stage_codes"}
+    {"units", "only", "skip", "active_in", "position", "linear_position", "stage_codes", "columns"}
 )
 
 

@@ -117,7 +117,7 @@ def test_ripples(file, text):
         (read_epochs, "name,start,stop (weeks)\npre,0,1\n", {}, "no known unit"),
         (read_epochs, "pre,14:00:00,14:15:00\n", {}, "may be a time of day.*--clock-start"),
         (read_epochs, "pre,00:00,15:00\n", {}, "hours and minutes, or minutes and seconds"),
-        (read_epochs, "pre,01/02/2020 14:00:00,01/02/2020 15:00:00\n", {}, "no clock time"),
+        (read_epochs, "pre,01/02/2020 14:00:00,02/02/2020 15:00:00\n", {}, "no clock time"),
         (read_epochs, "name,start,dur (min)\npre,60,15\n", {}, "may be in seconds, or in min"),
         (read_ripples, "1.5,1.6,150\n2.5,2.6,160\n", {}, "or something else such as its freq"),
         (read_sleep_stages, "brain_state\n2\n3\n", {}, "--scoring-epoch 4.*--stage-codes 1="),

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import openpyxl
 import pytest
-import yaml
 from mat_files import VERSIONS, write_mat
 
 from cofire_converters import ConversionError, convert, detect_format
 from cofire_converters.formats import table
 from cofire_converters.metadata import load_metadata
-from cofire_converters.text import cells
+from cofire_converters.text import grid
+from cofire_converters.text.reading import named_columns
 
 TRAINS = [[0.11, 0.32, 0.58, 2.5], [0.25, 0.47]]
 SPIKES = np.array(sorted((time, unit) for unit, x in enumerate(TRAINS, 4) for time in x))
@@ -46,7 +46,7 @@ def text(tmp_path):
         ("Spike times\n0.5 4\n1.5 7\n2.5 4\n", "'Spike times', is taken as a title"),
         ("Rat,20\ntime,unit\n0.5,4\n1.5,7\n2.5,4\n", "'Rat,20', is taken as a title"),
         ("time,unit\n0.5,4\n#0.9,4\n1.5,7\n2.5,4\n", "1 commented-out rows, the first on line 3"),
-        ("time,unit,amp,area\n0.5,4,9,CA1\n1.5,7,8,PFC\n2.5,4,7,CA1\n", "not use 'amp', 'area'"),
+        ("time,unit,amp,area\n0.5,4,9,CA1\n1.5,7,8,PFC\n2.5,4,7,CA1\n", "not use 'amp'."),
         ("sample,time_s,unit\n5,0.5,4\n15,1.5,7\n25,2.5,4\n", "did not use 'sample'"),
         ("spike,unit,t,burst\n1,4,0.5,no\n1,7,1.5,no\n2,4,2.5,yes\n", "not use 'spike', 'burst'"),
         ("Zeit,Zelle\n0.5,4\n1.5,7\n2.5,4\n", "'Zeit' is taken as the time"),
@@ -76,6 +76,11 @@ def test_a_column_that_tells_units_apart_is_used(text, name):
     assert trains(session) == [[0.1, 0.4], [0.3], [0.2]]
 
 
+def test_each_unit_keeps_its_region(text):
+    session = text("time,unit,region\n0.1,1,CA1\n0.2,2,PFC\n0.3,1,CA1\n")
+    assert [unit.columns["location"] for unit in session.units] == ["CA1", "PFC"]
+
+
 def test_probe_and_shank_together(text):
     session = text("shank,probe,time,unit\n1,A,0.1,1\n2,A,0.2,1\n1,B,0.3,1\n")
     assert [unit.group for unit in session.units] == ["A-1", "A-2", "B-1"]
@@ -85,7 +90,8 @@ def test_both_readings_of_an_unknown_column_can_be_pasted(text):
     content = "time,unit,implant\n0.1,1,L\n0.2,1,R\n0.3,1,L\n"
     with pytest.raises(ConversionError, match="'implant' changes within a unit") as refusal:
         text(content)
-    split, merged = map(yaml.safe_load, re.findall("`(.+?)`", str(refusal.value)))
+    flags = re.findall(r"--columns (\S+)[;.]", str(refusal.value))
+    split, merged = ({"table": named_columns(flag, ["spikes"])["spikes"]} for flag in flags)
     assert trains(text(content, **split)) == [[0.1, 0.3], [0.2]]
     assert trains(text(content, **merged)) == [[0.1, 0.2, 0.3]]
 
@@ -279,12 +285,12 @@ def test_blocks_of_lines_give_what_single_lines_give(text, monkeypatch, row):
     lines = [row.format(n + 0.5, rng.integers(3)) for n in range(300)]
     for at, odd in zip(rng.choice(300, 4), ["", "# a note", "% 1", "  "], strict=True):
         lines.insert(at, odd)
-    monkeypatch.setattr(cells, "_BLOCK", 100)
+    monkeypatch.setattr(grid, "_BLOCK", 100)
     quick = trains(text("\n".join(lines)))
     assert sum(map(len, quick)) == 300
     with pytest.raises(ConversionError, match="line 305: "):
         text("\n".join([*lines, row.format("x", 1)]))
-    monkeypatch.setattr(cells, "_regular_columns", lambda *_: None)
+    monkeypatch.setattr(grid, "_regular_columns", lambda *_: None)
     assert trains(text("\n".join(lines))) == quick
 
 

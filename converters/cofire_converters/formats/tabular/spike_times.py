@@ -5,19 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cofire_converters.errors import ConversionError
 from cofire_converters.metadata import Metadata
 from cofire_converters.session import Floats, Session
-from cofire_converters.text import numerals
+from cofire_converters.text import numerals, times
+from cofire_converters.text.reading import Flag, Grounds
 from cofire_converters.text.tables import Table
-from cofire_converters.text.times import (
-    GIVE_UNIT,
-    TimeBase,
-    clock_times,
-    has_clocks,
-    in_seconds,
-    stated_unit,
-)
+from cofire_converters.text.times import GIVE_UNIT, TimeBase, Unit, has_clocks
 
 _LONGEST_GUESSED_SPAN = 86_400.0
 _WHAT = "spike time"
@@ -34,6 +27,11 @@ class Train:
     unit: str | None = None  # stated outside the column's name
     heading_is_name: bool = False  # as `TT1_h`, which is not in hours
 
+    @property
+    def values(self) -> Floats:
+        """The numbers as they stand."""
+        return self.table.numbers(self.column, _WHAT, optional=self.is_padded)
+
 
 def read_trains(trains: Sequence[Train], session: Session, metadata: Metadata) -> list[Floats]:
     """The seconds of each row of each train; NaN for padding."""
@@ -44,25 +42,23 @@ def read_trains(trains: Sequence[Train], session: Session, metadata: Metadata) -
     plain = [t for t in trains if len(t.table) and not has_clocks(t.table, t.column)]
     units = {train: _unit(train, base) for train in plain}
     if unstated := [train for train in plain if units[train] is None]:
-        if others := set(units.values()) - {None, "s"}:
-            raise ConversionError(
-                f"{unstated[0].table.place}: {unstated[0].name!r} states no unit of time, while "
-                f"others are in {others.pop()}. State it for every unit, or for none."
-            )
+        if others := {unit[0] for unit in units.values() if unit} - {"s"}:
+            message = f"{unstated[0].name!r} states no unit of time, while others are in"
+            raise unstated[0].table.error(None, f"{message} {others.pop()}. {GIVE_UNIT}")
         _check_like_seconds(unstated)
         session.notices.append(f"The table states no time unit; seconds are assumed. {GIVE_UNIT}")
-    seconds = []
-    for train in trains:
-        table, column, optional = train.table, train.column, train.is_padded
-        if train in units:
-            times = in_seconds(table, column, _WHAT, units[train] or "s", base, optional=optional)
-        elif len(table):
-            times = clock_times(table, column, _WHAT, base, optional=optional)
-        else:
-            times = np.empty(0)
-        if train.is_padded:
-            times[spike_count(times) :] = np.nan
-        seconds.append(times)
+    return [_seconds(train, units.get(train) or times.ASSUMED, base) for train in trains]
+
+
+def _seconds(train: Train, unit: Unit, base: TimeBase) -> Floats:
+    table, column, is_padded = train.table, train.column, train.is_padded
+    if not len(table):
+        return np.empty(0)
+    if has_clocks(table, column):
+        return times.clock_times(table, column, _WHAT, base, is_padded)
+    seconds = times.in_seconds(table, column, _WHAT, unit, base, is_padded)
+    if is_padded:
+        seconds[spike_count(seconds) :] = np.nan
     return seconds
 
 
@@ -76,34 +72,32 @@ def spike_count(times: Floats) -> int:
     return 0 if is_all_padding else int(known[-1]) + 1
 
 
-def _unit(train: Train, base: TimeBase) -> str | None:
+def _unit(train: Train, base: TimeBase) -> Unit | None:
     table, given = train.table, base.unit
     stated = train.unit or (None if train.heading_is_name else table.heading(train.column).unit)
-    if stated == numerals.SAMPLES and numerals.rate_in(given):
-        return given
+    if not stated:
+        return times.stated_unit(table, [] if train.heading_is_name else [train.column], base)
+    if given == numerals.SAMPLES and numerals.rate_in(stated):
+        table.reading.flags.add(Flag.TIME_UNIT)
     # A rate may be meant for the annotation tables beside this one.
-    if given and stated and given != stated and not numerals.rate_in(given):
-        if given == numerals.SAMPLES and numerals.rate_in(stated):
-            return stated
-        raise ConversionError(
-            f"{table.place}: the header says that times are in {stated}, but the time unit given "
-            f"is {given}. Correct one of them."
-        )
-    return stated or stated_unit(table, [] if train.heading_is_name else [train.column], base)
+    elif given and given != stated and not numerals.rate_in(given):
+        message = f"the header says that times are in {stated}, but the time unit given is {given}."
+        raise table.error(None, f"{message} Correct one of them.")
+    return stated, Grounds.HEADING
 
 
 def _check_like_seconds(trains: Sequence[Train]) -> None:
-    columns = [t.table.numbers(t.column, _WHAT, optional=t.is_padded) for t in trains]
-    values = np.concatenate(columns)
+    values = np.concatenate([train.values for train in trains])
     values = values[~np.isnan(values)]
-    if len(values) and (
-        not (values % 1).any() or values.max() > values.min() + _LONGEST_GUESSED_SPAN
-    ):
-        distances = [np.nan_to_num(np.abs(column - np.median(values))) for column in columns]
+    is_long = len(values) and values.max() > values.min() + _LONGEST_GUESSED_SPAN
+    if is_long or (len(values) and not (values % 1).any()):
+        middle = np.median(values)
+        distances = [np.nan_to_num(np.abs(train.values - middle)) for train in trains]
         at = int(np.argmax([distance.max() for distance in distances]))
         table = trains[at].table
-        raise ConversionError(
-            f"{table.place}: its times, from {values.min():.15g} to {values.max():.15g}, have "
-            f"no stated unit and do not look like seconds. {GIVE_UNIT} The most extreme time "
-            f"is on {table.row_word} {table.line(int(distances[at].argmax()))}."
+        raise table.error(
+            None,
+            f"its times, from {values.min():.15g} to {values.max():.15g}, have no stated unit and "
+            f"do not look like seconds. {GIVE_UNIT} The most extreme time is on {table.row_word} "
+            f"{table.line(int(distances[at].argmax()))}.",
         )

@@ -23,6 +23,7 @@ class AnnotationOptions(TypedDict, total=False):
     sleep: PathLike | None
     ripples: PathLike | None
     time_unit: str | None
+    columns: str | Mapping[str, Any] | None
     clock_start: str | None
     scoring_epoch: float | None
     stage_codes: str | Mapping[Any, str] | None
@@ -69,6 +70,10 @@ class ConvertOptions(ConversionOptions, AnnotationOptions, total=False):
 
 class AnalyzeOptions(SelectionOptions, AnalysisOptions, total=False):
     """What `analyze_file` takes."""
+
+
+class ShowOptions(ConvertOptions, SelectionOptions, total=False):
+    """What `show` takes."""
 
 
 class RunOptions(ConvertOptions, AnalyzeOptions, total=False):

@@ -57,6 +57,8 @@ class Annotation(_Part):
     sleep: PathLike | None = None
     ripples: PathLike | None = None
     time_unit: str | None = None
+    columns: str | Mapping[str, Any] | None = None
+    spike_flags: tuple[str, ...] | None = None  # those that a table of spikes has taken already
     clock_start: str | None = None
     scoring_epoch: float | None = None
     stage_codes: str | Mapping[Any, str] | None = None

@@ -57,6 +57,7 @@ def annotate_file(
     sleep: PathLike | None = None,
     ripples: PathLike | None = None,
     time_unit: str | None = None,
+    columns: str | Mapping[str, Any] | None = None,
     clock_start: str | None = None,
     scoring_epoch: float | None = None,
     stage_codes: str | Mapping[Any, str] | None = None,
@@ -91,6 +92,8 @@ def annotate_file(
     time_unit : str, optional
         The unit of tables whose header states none, or a rate such as ``"30000Hz"``. By default,
         seconds.
+    columns : str or dict, optional
+        The columns of the tables, by name or by number from 1, as in ``"start=2,sleep.stop=End"``.
     clock_start : str, optional
         The time of day at which the recording began, for tables that give times of day.
     scoring_epoch : float, optional

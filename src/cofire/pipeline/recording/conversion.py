@@ -18,10 +18,12 @@ from cofire.pipeline.configuration.options import (
 from cofire.pipeline.configuration.request import Output, Request
 from cofire.pipeline.recording.annotation import annotate_as_asked
 from cofire.pipeline.recording.sources import for_each, input_errors, is_collection, recordings_in
+from cofire.pipeline.recording.table_flags import after_spikes, spike_options
 from cofire.runtime.errors import InputError
 from cofire.runtime.notices import Notice, tell
 from cofire_converters.formats.sortings import Sorting, is_sorting
 from cofire_converters.session import Gap
+from cofire_converters.text.reading import readings
 
 
 def convert(
@@ -79,7 +81,7 @@ def convert(
         converted = read_source(recording, request)
         target = Path(output) if folder is None else folder / f"{converted.name}.nwb"
         require_nwb_name(target)
-        with staged(converted.nwbfile, recording, target, request, user_named=folder is None):
+        with staged(converted, recording, target, request, user_named=folder is None):
             tell(notices_of(converted, converted.name))
         written.append(target)
 
@@ -109,7 +111,10 @@ def read_source(source: PathLike, request: Request) -> cofire_converters.Convert
             or (conversion.format or cofire_converters.detect_format(source)) != "table"
         ):
             conversion = replace(conversion, time_unit=None)  # it was meant for the imported tables
-        return cofire_converters.convert(source, **conversion.given)
+        with readings() as read:
+            by_hand = spike_options(source, request)
+            converted = cofire_converters.convert(source, **conversion.given, **by_hand)
+    return replace(converted, readings=tuple(read.values()))
 
 
 def notices_of(
@@ -124,13 +129,17 @@ def notices_of(
 
 @contextmanager
 def staged(
-    nwbfile: Any, source: PathLike, target: Path, request: Request, user_named: bool = False
+    converted: cofire_converters.Converted,
+    source: PathLike,
+    target: Path,
+    request: Request,
+    user_named: bool = False,
 ) -> Iterator[Path]:
     """The annotated file under a temporary name. It becomes `target` if the block succeeds.
 
     Where cofire chose the name, the results of another source are never replaced.
     """
-    annotation = request.annotation
+    nwbfile, annotation = converted.nwbfile, after_spikes(request.annotation, converted.readings)
     if request.conversion.lfp is not None:  # which is in the file by now
         annotation = replace(annotation, lfp=None)
     if not user_named:

@@ -19,6 +19,7 @@ from cofire.nwb.read.epochs import with_epochs
 from cofire.nwb.store.checks import insert_checks, read_checks
 from cofire.pipeline.configuration.options import PathLike
 from cofire.pipeline.configuration.request import Annotation
+from cofire.pipeline.recording.table_flags import checking_flags, imported_columns
 from cofire.results.base import Result
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.errors import InputError
@@ -60,6 +61,7 @@ class NewAnnotations:
     extras: Extras = field(default_factory=Extras)
 
 
+@checking_flags
 def import_files(request: Annotation) -> NewAnnotations:
     from cofire_converters import ConversionError
     from cofire_converters.annotations import files as annotation_files
@@ -70,7 +72,6 @@ def import_files(request: Annotation) -> NewAnnotations:
     new = NewAnnotations()
     common: dict[str, Any] = {"clock_start": request.clock_start, "notices": new.lines}
     for flag, given, file, needed in (
-        ("--clock-start", request.clock_start, epochs or sleep or ripples, "a table to import"),
         ("--scoring-epoch", scoring_epoch, sleep, "--sleep"),
         ("--stage-codes", stage_codes, sleep, "--sleep"),
     ):
@@ -81,8 +82,10 @@ def import_files(request: Annotation) -> NewAnnotations:
         new.origins[kind] = imported_from(Path(path))
         new.lines.append(f"Imported {what} from {Path(path).name}.")
 
+    columns = imported_columns(request)
     try:
         if epochs is not None:
+            common["columns"] = columns["epochs"]
             tagged, new.source_names = annotation_files.read_named_epochs(epochs, unit, **common)
             for tag, rows in tagged.items():
                 (new.windows if tag in _WINDOW_TAGS else new.epochs)[tag] = rows
@@ -91,6 +94,7 @@ def import_files(request: Annotation) -> NewAnnotations:
             if new.windows:
                 note(names.WINDOWS, epochs, f"the exploration windows {', '.join(new.windows)}")
         if sleep is not None:
+            common["columns"] = columns["sleep"]
             bouts, labels = annotation_files.read_sleep_stages(
                 sleep, unit, scoring_epoch=scoring_epoch, stage_codes=stage_codes, **common
             )
@@ -99,6 +103,7 @@ def import_files(request: Annotation) -> NewAnnotations:
             counts = ", ".join(f"{len(rows)} {stage}" for stage, rows in new.stages.items())
             note(names.SLEEP_STAGES, sleep, f"{counts} bouts")
         if ripples is not None:
+            common["columns"] = columns["ripples"]
             bounds, peaks = annotation_files.read_ripples(ripples, unit, **common)
             new.ripples = Ripples(bounds[:, 0], peaks, bounds[:, 1])
             note(names.RIPPLES, ripples, f"{len(peaks)} ripple{'s' * (len(peaks) != 1)}")

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from cofire.analysis.registry import analyses
 from cofire.measures.day import day_entries
-from cofire.nwb.read.reader import read_nwb
+from cofire.nwb.read.reader import is_nwb, read_nwb
 from cofire.nwb.store.destination import find_companion
 from cofire.nwb.store.results import list_runs, read_results
 from cofire.nwb.store.runs import DEFAULT_RUN
@@ -18,12 +18,19 @@ from cofire.pipeline.configuration.flags import (
     choice_commands,
     spelled_out,
 )
-from cofire.pipeline.configuration.options import PathLike, SelectionOptions
+from cofire.pipeline.configuration.options import (
+    ConvertOptions,
+    PathLike,
+    SelectionOptions,
+    ShowOptions,
+)
 from cofire.pipeline.configuration.request import Request
 from cofire.pipeline.day import task_recordings
+from cofire.pipeline.recording.preview import preview
 from cofire.report.text import choices_text, results_text
 from cofire.results.base import Results
 from cofire.runtime import shell
+from cofire.runtime.errors import InputError
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,24 +93,24 @@ class Overview:
         return f"<pre>{escape(repr(self))}</pre>"
 
 
-def show(
-    path: PathLike, *, name: str | None = None, **options: Unpack[SelectionOptions]
-) -> Overview:
-    """Describe an NWB file, as ``cofire show`` does.
+def show(path: PathLike, *, name: str | None = None, **options: Unpack[ShowOptions]) -> Any:
+    """Describe an NWB file, a raw source or a table, as ``cofire show`` does.
 
     Parameters
     ----------
     path : str or path-like
-        An NWB file, Zarr folder or URL.
+        An NWB file, Zarr folder or URL; or what `convert` reads or imports.
     name : str, optional
         The run. By default the one named ``default``, or else the latest.
     **options : keyword arguments
         Those of `read_nwb`. With any of them, the answer is what could run on that selection.
+        For a raw source or a table, those of `convert`.
 
     Returns
     -------
-    Overview
-        The stored run, or for a file without one, what can run on it. Print it for a summary.
+    Overview or Preview
+        The stored run, or for a file without one, what can run on it. For a raw source or a
+        table, how it would be read. Print it for a summary.
 
     Examples
     --------
@@ -114,7 +121,23 @@ def show(
     ...     "potentiation" in cofire.show(path).runnable
     True
     """
-    request = Request.parse(options, SelectionOptions)
+    request = Request.parse(options, ShowOptions)
+    is_raw = not is_nwb(path) and Path(path).exists()
+    _refuse_idle({**request.typed, "name": name}, is_raw)
+    return preview(path, request) if is_raw else _overview(path, name, request)
+
+
+def _refuse_idle(options: dict[str, Any], is_raw: bool) -> None:
+    """What is for the other kind of source would have no effect."""
+    allowed = (ConvertOptions if is_raw else SelectionOptions).__annotations__
+    for key, value in options.items():
+        is_default = value is None or value is (key == "detect")
+        if not (is_default or key in allowed or (key == "name" and not is_raw)):
+            use = "an NWB file" if is_raw else "a raw source or a table"
+            raise InputError(f"In `show`, --{key.replace('_', '-')} is for {use}. Leave it out.")
+
+
+def _overview(path: PathLike, name: str | None, request: Request) -> Overview:
     selection = request.selection.given
     runs = () if selection else tuple(list_runs(path))
     if runs or name is not None:

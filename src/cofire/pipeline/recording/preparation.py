@@ -50,7 +50,7 @@ def as_new_file(
 ) -> Iterator[Prepared]:
     """The results join the converted file, which gets its name once they are in it."""
     tell(notices_of(converted, path.stem, request.output.report))
-    with staged(converted.nwbfile, source, path, request) as scratch:
+    with staged(converted, source, path, request) as scratch:
         recording = read_nwb(scratch, **request.selection.given)
         identity = {**recording.source, "location": path.name}
         recording = replace(recording, name=path.stem, source=identity)

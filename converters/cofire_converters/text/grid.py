@@ -1,44 +1,56 @@
-"""The cells of a text table, split a block of lines at a time since there may be millions."""
+"""The cells of a table in the shape that its file gave them, whatever kind of file that is."""
 
 import re
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+
+import numpy as np
 
 from cofire_converters.errors import ConversionError, shorten
 from cofire_converters.text import lines
-from cofire_converters.text.layout import Layout, check_length
+from cofire_converters.text.layout import Layout, check_length, find_layout
 
-_BLOCK = 2**18  # characters
+_BLOCK = 2**18  # characters that are split at a time, since there may be millions of lines
 _END = "\0"  # stands for the end of a line; the decoder lets none through
 
 
 @dataclass
-class Cells:
-    """Each column is a list of blocks, and each block is its cells joined by newlines."""
+class Grid:
+    """A column is an array, or a list of blocks, each of which is cells joined by newlines."""
 
-    columns: list[list[str]]
+    place: str
+    layout: Layout
+    columns: list[list[str] | np.ndarray] = field(default_factory=list)
     lines: list[Sequence[int]] = field(default_factory=list)  # of the rows of each block
     commented_out: list[int] = field(default_factory=list)  # lines that would fit as rows
+    broken: list[int] = field(default_factory=list)  # rows with a line break within quotes
     short: ConversionError | None = None  # about the first row that lacks its last cells
+    formats: dict[tuple[int, int], str] = field(default_factory=dict)  # Excel's, by line and column
 
 
-def read_cells(path: Path | str, text: str, layout: Layout) -> Cells:
+def array_grid(place: str, columns: Sequence[np.ndarray], header: Sequence[str] = ()) -> Grid:
+    """Arrays of one length as the columns of a table."""
+    layout = Layout("\t", len(columns), list(header))
+    return Grid(place, layout, list(columns), [range(1, len(columns[0]) + 1)])
+
+
+def text_grid(place: str, text: str, delimiter: str | None = None) -> Grid:
     """Every line from the first of the data on is a row, a comment or blank; or it is refused."""
-    cells = Cells([[] for _ in range(layout.width)])
-    if not (layout.first_line and layout.width):
-        return cells
-    for first, block in _blocks(text, layout.first_line):
+    text, broken = lines.without_quoted_breaks(text)
+    layout = find_layout(place, text, delimiter)
+    blocks: list[list[str]] = [[] for _ in range(layout.width)]
+    grid = Grid(place, layout, [*blocks], broken=broken)
+    for first, block in _blocks(text, layout.first_line) if layout.first_line and blocks else ():
         numbers: Sequence[int] = range(first, first + block.count("\n") + 1)
         columns = _regular_columns(block, len(numbers), layout)
         if columns is None:
-            numbers, columns = _columns_line_by_line(path, block, first, layout, cells)
+            numbers, columns = _columns_line_by_line(grid, block, first)
         if len(numbers):
-            cells.lines.append(numbers)
-            for blocks, column in zip(cells.columns, columns, strict=True):
-                blocks.append(column)
-    return cells
+            grid.lines.append(numbers)
+            for earlier, column in zip(blocks, columns, strict=True):
+                earlier.append(column)
+    return grid
 
 
 def _blocks(text: str, line: int) -> Iterator[tuple[int, str]]:
@@ -56,7 +68,7 @@ def _blocks(text: str, line: int) -> Iterator[tuple[int, str]]:
 def _regular_columns(block: str, count: int, layout: Layout) -> list[str] | None:
     """The columns of a block whose lines are all plain rows of one length."""
     delimiter = layout.delimiter
-    if "%" in block or "//" in block or "`" in block or "--" in block or "==" in block:
+    if any(map(block.__contains__, ("%", "//", "`", "--", "=="))):
         return None
     if "#" in block and (0 in layout.numeric or re.search(r"#(?!\d)|[ \t]#", block)):
         return None
@@ -78,10 +90,8 @@ def _regular_columns(block: str, count: int, layout: Layout) -> list[str] | None
     return None if all(may_be_blank) else columns[: layout.width]
 
 
-def _columns_line_by_line(
-    path: Path | str, block: str, first: int, layout: Layout, cells: Cells
-) -> tuple[Sequence[int], list[str]]:
-    numbers, rows, width = [], [], layout.width
+def _columns_line_by_line(grid: Grid, block: str, first: int) -> tuple[Sequence[int], list[str]]:
+    numbers, rows, path, layout, width = [], [], grid.place, grid.layout, grid.layout.width
     for number, line in enumerate(block.split("\n"), first):
         if lines.is_blank(line):
             continue
@@ -94,20 +104,16 @@ def _columns_line_by_line(
                     "name, put it in double quotes."
                 )
             if kind == "commented out":
-                cells.commented_out.append(number)
+                grid.commented_out.append(number)
             continue
-        row = lines.split(lines.without_comment(line), layout.delimiter)
-        if len(row) != width:
-            is_long = any(row[width:])
-            if is_long or (len(row) < width and cells.short is None):
-                error = ConversionError(
-                    f"{path}, line {number}: expected {width} values, but found "
-                    f"{lines.filled(row)} in {shorten(line.strip())!r}. Correct or delete the line."
-                )
-                if is_long:
-                    raise error
-                cells.short = error
-            row = row[:width] + [""] * (width - len(row))
+        row = layout.split(lines.without_comment(line))
+        if any(row[width:]) or (len(row) < width and grid.short is None):
+            grid.short = ConversionError(
+                f"{path}, line {number}: expected {width} values, but found "
+                f"{lines.filled(row)} in {shorten(line.strip())!r}. Correct or delete the line."
+            )
+            if len(row) > width:
+                raise grid.short
         numbers.append(number)
-        rows.append(row)
+        rows.append(row[:width] + [""] * (width - len(row)))
     return array("q", numbers), ["\n".join(column) for column in zip(*rows, strict=True)]
