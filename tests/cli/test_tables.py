@@ -71,8 +71,8 @@ def test_show_reads_a_lone_table_as_each_kind_that_fits(folder):
     (folder / "a.csv").write_text("start (min),stop,stage\n0,1,W\n1,3,N\n")
     shown = cofire.show("a.csv")
     assert (list(shown.read_as), list(shown.refused)) == (
-        ["epochs", "sleep"],
-        ["spikes", "ripples"],
+        ["epochs", "sleep", "trials"],
+        ["spikes", "ripples", "position"],
     )
     assert "column 2 'stop': end, by the header; unit min, by the header" in repr(shown)
 
@@ -97,3 +97,14 @@ def test_a_flag_is_never_without_effect(cli, folder, flags, message):
     (folder / "a.csv").write_text("start (s),stop,stage\n0,1,W\n")
     done = cli("show", "spikes.csv", *flags.split())
     assert (done.status, message in done.err) == (2, True)
+
+
+def test_the_columns_of_trials_and_position(folder):
+    (folder / "a.csv").write_text("a,b,c\n7,1,3\n8,4,6\n")
+    named = "start=b,stop=c,position.time=c,x=b,y=a"
+    shown = cofire.show("spikes.csv", trials="a.csv", position="a.csv", columns=named)
+    rows = shown.read_as["spikes"]["annotations"]
+    assert [(row["kind"], row["start"], row["stop"]) for row in rows] == [
+        ("trials", 1, 6),
+        ("position", 3, 6),
+    ]

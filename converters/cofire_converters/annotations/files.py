@@ -215,7 +215,7 @@ def _parts(path: Path, kind: str, named: Named) -> Parts:
         return tables, others
     structs = {name.rpartition(".")[0] for name in known if kind == "epochs"} - {""}
     known = [name for name in pairs if name in known or name.rpartition(".")[0] in structs]
-    arrays = {name: np.transpose(tables.pop(name).grid.columns) for name in known}
+    arrays = {name: np.array(tables.pop(name).grid.columns).T for name in known}
     return {**tables, f"{kind} by name": _labelled(path, kind, arrays)}, others
 
 
@@ -247,6 +247,8 @@ def _events(table: Table) -> tuple[Floats, Floats, list[str], np.ndarray]:
     """Intervals, peaks, labels and first rows, from lines such as `734.4  Ripple start 1`."""
     table.allow_short_rows()
     times = table.seconds(0, "time", numerals.TICKS_PER_SECOND["ms"])
+    for column in range(1, table.width):
+        table.use(column, "label")
     texts = zip(*(table.labels(column) for column in range(table.width)), strict=True)
     opened: dict[str, tuple[int, float]] = {}
     events = []

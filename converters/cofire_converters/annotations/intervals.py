@@ -60,7 +60,7 @@ class Columns:
         # As `onset,duration,epoch_start,epoch_end`, where the stop belongs to the other start.
         is_paired = table.heading(stop).is_plain or len(with_role(table, "start")) == 1
         if table.heading(stop).name in roles.MAY_BE_NO_TIME and with_role(table, "duration"):
-            is_paired &= has_clocks(table, stop) or (self.values(stop) >= self.values(start)).all()
+            is_paired &= has_clocks(table, stop) or all(self.values(stop) >= self.values(start))
         duration = None if is_paired or "stop" in given else self.named("duration")
         return start, stop if duration is None else None, duration
 
@@ -172,11 +172,10 @@ class Columns:
         if len(numbers) + known == 3 and counts_rows(table, numbers[0]):
             del numbers[0]
         if len(numbers) + known != 2:
-            first, last = [*filter(table.is_numeric, self.free), 0, 1][:2]
+            numeric = filter(table.is_numeric, self.free)
             message = f"expected two columns of times, but found {len(numbers) + known}."
-            raise table.error(
-                0, f"{message} Each row needs a start and an end.", start=first, stop=last
-            )
+            example = dict(zip(("start", "stop"), numeric, strict=False))
+            raise table.error(0, f"{message} Each row needs a start and an end.", **example)
         start = numbers.pop(0) if start is None else start
         if numbers and not (is_unnamed(table, start) and is_unnamed(table, numbers[0])):
             self._check_not_durations(start, numbers[0])

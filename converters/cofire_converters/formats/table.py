@@ -102,11 +102,14 @@ def _add_units(session: Session, trains: list[Train], metadata: Metadata) -> Non
         raise ConversionError(f"{session.source}: two units are named {twice[0]!r}. Rename one.")
     seconds = [times[~np.isnan(times)] for times in read_trains(trains, session, metadata)]
     pieces: dict[str, list[Floats]] = {}
-    for at, name in enumerate(by_unit.unit_names(trains, seconds, metadata.get("table", {}))):
+    unit_names = by_unit.unit_names(trains, seconds, metadata.get("table", {}))
+    for at, name in enumerate(unit_names):
         pieces.setdefault(name, []).append(seconds[at])
     session.units = [Unit(np.hstack(x), columns={"source_name": k}) for k, x in pieces.items()]
     names.leave_out_others(session, metadata)
     kept = [unit.columns["source_name"] for unit in session.units]
+    for train in [x for x, name in zip(trains, unit_names, strict=True) if name not in kept]:
+        train.table.use(train.column, None)
     ids = [
         int(n)
         for n in map(numerals.parse_number, kept)

@@ -176,7 +176,7 @@ def _sheets(path: Path) -> dict[str, tuple[str, dict[tuple[int, int], str]]]:
         sheets = {}
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # some programs state a wrong size
-            rows, width, formats = list[list[str]](), 0, {}
+            rows, width, formats = list[list[str]](), 0, dict[tuple[int, int], str]()
             for row in sheet.rows:  # which fills in every row up to a stated number
                 rows.append([_cell_text(cell.value) for cell in row])
                 clocks = [cell for cell in row if isinstance(cell.value, time | timedelta)]

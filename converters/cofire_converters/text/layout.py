@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from cofire_converters.errors import ConversionError, shorten
 from cofire_converters.text import lines, numerals
@@ -239,8 +239,8 @@ def _add_upper_row(layout: Layout, row: Row) -> bool:
     if _has_value(row) or not any(row[1:]):
         return False
     before = list(layout.header)
-    cells = row + [""] * layout.width
-    layout.above = list(accumulate(cells, lambda left, cell: cell or left))
+    for cell in row + [""] * layout.width:
+        layout.above.append(cell or "".join(layout.above[-1:]))
     for at in [at for at in layout.numeric if at < len(before)]:
         upper, lower = heading(layout.above[at]), heading(before[at])
         if upper.role in TIMED[1:] and lower.role == "time":

@@ -18,6 +18,8 @@ ROLES_BY_HAND = {
     "epochs": (*_TIMES, "label", "part"),
     "sleep": (*_TIMES, "label", "epoch", "part"),
     "ripples": (*_TIMES, "peak", "part"),
+    "trials": (*_TIMES, "part"),
+    "position": ("time", "x", "y", "part"),
 }
 LAYOUTS = ("spikes", "columns", "rows", "cells")
 _SYNONYMS = {"end": "stop", "stage": "label", "name": "label"}

@@ -100,14 +100,19 @@ class Table:
             )
         return named[0]
 
-    def use(self, column: int, role: str, unit: tuple[str, Grounds] | tuple[()] = ()) -> None:
+    def use(
+        self, column: int, role: str | None, unit: tuple[str, Grounds] | tuple[()] = ()
+    ) -> None:
         """Record what a column is read as, and in which unit on what grounds."""
         uses, above = self.reading.columns, self.grid.layout.above + [""] * self.width
         if not uses:
             uses |= {at: Use(at + 1, self.heading(at).text, above[at]) for at in range(self.width)}
         grounds = Grounds.HEADING if self.heading(column).role else Grounds.VALUES
-        grounds = Grounds.GIVEN if column in self.given else grounds
-        uses[column] = Use(column + 1, uses[column].heading, above[column], role, grounds, *unit)
+        grounds = (
+            Grounds.GIVEN if column in self.given else grounds if self.kind else Grounds.FORMAT
+        )
+        facts = (role, grounds, *unit) if role else ()
+        uses[column] = Use(column + 1, uses[column].heading, above[column], *facts)
         self.reading.rows = len(self)
         kept_readings.get({})[self.place] = self.reading
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from cofire_converters.text.reading import Named
 from cofire_converters.text.tables import Table
 from cofire_converters.text.times import has_clocks
 
-_SUBSCRIPTS = re.compile(r"(?<=[{,])\d+(?=[,}])")
+_SUBSCRIPTS = re.compile(r"(?<=[{,])[0-9]{1,9}(?=[,}])")
 
 
 def kind_of_name(name: str) -> str:
@@ -110,10 +111,12 @@ def _are_spikes(others: list[Train], trains: list[Train]) -> bool:
 def unit_names(trains: list[Train], seconds: list[Floats], given: Named) -> list[str]:
     """Each train's unit. MATLAB cells that follow each other in time along one axis share one."""
     names = [train.name for train in trains]
-    for pattern in dict.fromkeys(_SUBSCRIPTS.sub("{}", name) for name in names):
-        members = [at for at, name in enumerate(names) if _SUBSCRIPTS.sub("{}", name) == pattern]
+    arrays = defaultdict[str, list[int]](list)
+    for at, name in enumerate(names):
+        arrays[_SUBSCRIPTS.sub("\0", name)].append(at)
+    for members in arrays.values():
         cells = {tuple(map(int, _SUBSCRIPTS.findall(names[at]))): seconds[at] for at in members}
-        axes = np.flatnonzero(np.ptp([*cells], axis=0)) if all(cells) else []
+        axes = np.flatnonzero(np.ptp([*cells], axis=0))
         if len(axes) < 2 or given.get("layout") == "cells":
             continue
         axis = _axis_of_time(cells, axes, trains[members[0]].table)
@@ -124,7 +127,7 @@ def unit_names(trains: list[Train], seconds: list[Floats], given: Named) -> list
 
 
 def _axis_of_time(
-    cells: dict[tuple[int, ...], Floats], axes: Iterable[int], table: Table
+    cells: dict[tuple[int, ...], Floats], axes: Iterable[Any], table: Table
 ) -> int | None:
     """The axis of epochs. Without one, cells that are filled to different lengths are units."""
     is_ragged = False

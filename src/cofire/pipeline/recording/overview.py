@@ -26,6 +26,7 @@ from cofire.pipeline.configuration.options import (
 )
 from cofire.pipeline.configuration.request import Request
 from cofire.pipeline.day import task_recordings
+from cofire.pipeline.recording.behaviour import refuse_imports
 from cofire.pipeline.recording.preview import preview
 from cofire.report.text import choices_text, results_text
 from cofire.results.base import Results
@@ -121,8 +122,10 @@ def show(path: PathLike, *, name: str | None = None, **options: Unpack[ShowOptio
     ...     "potentiation" in cofire.show(path).runnable
     True
     """
-    request = Request.parse(options, ShowOptions)
     is_raw = not is_nwb(path) and Path(path).exists()
+    if not is_raw:
+        refuse_imports(path, options)
+    request = Request.parse(options, ShowOptions)
     _refuse_idle({**request.typed, "name": name}, is_raw)
     return preview(path, request) if is_raw else _overview(path, name, request)
 

@@ -17,7 +17,13 @@ from cofire_converters import detect_format
 from cofire_converters.errors import files_read
 from cofire_converters.text.reading import Grounds, Reading, Use, readings
 
-_ANNOTATIONS = ("epochs", "sleep", "ripples")  # also the flags that import them
+_ANNOTATIONS = (
+    "epochs",
+    "sleep",
+    "ripples",
+    "trials",
+    "position",
+)  # also the flags that import them
 _MOST_SHOWN = 40  # rows of a list; the JSON has them all
 _LONGEST_RIPPLE = 2.0  # seconds; a table of longer rows is not offered as one of ripples
 _UNIT_FACTS = ("source_name", "tetrode", "cluster", "location", "quality", "cell_type")
@@ -53,9 +59,10 @@ class Preview:
     source
         The file or folder.
     read_as
-        For each kind that fits (``spikes``, ``epochs``, ``sleep`` or ``ripples``), a dict of its
-        ``files``, ``tables``, ``units``, ``annotations``, ``signals`` and ``notices``. A table
-        gives each column's role and unit of time, and the grounds for both.
+        For each kind that fits (``spikes``, ``epochs``, ``sleep``, ``ripples``, ``trials`` or
+        ``position``), a dict of its ``files``, ``tables``, ``units``, ``annotations``,
+        ``signals`` and ``notices``. A table gives each column's role and unit of time, and the
+        grounds for both.
     refused
         For each other kind that was tried, why it does not fit.
     """
@@ -123,9 +130,9 @@ def _kinds(source: Path, request: Request) -> tuple[str, ...]:
 
 
 def _is_guessed(contents: dict[str, Any]) -> bool:
-    """Whether only their values make the columns those of spikes."""
-    uses = (use for table in contents["tables"] for use in table["columns"] if use["role"])
-    return bool(contents["tables"]) and all(use["grounds"] == Grounds.VALUES for use in uses)
+    """Whether a single table has no names, so that only its values make it one of spikes."""
+    tables = contents["tables"]
+    return len(tables) == 1 and not any(use["heading"] for use in tables[0]["columns"])
 
 
 def _recording(source: PathLike, request: Request) -> _Contents:
@@ -150,13 +157,15 @@ def _as(kind: str, source: PathLike, request: Request) -> _Contents:
         annotation = replace(annotation, stage_codes=request.typed.get("stage_codes"))
     with readings() as read:
         new = import_files(annotation)
+    if not new.origins:
+        raise InputError(f"{source}: is no file of that kind.")
     if new.ripples and (new.ripples.stops - new.ripples.starts).min() > _LONGEST_RIPPLE:
         raise InputError(f"{source}: every row lasts over {_LONGEST_RIPPLE:g} s.")
     return _Contents(list(read.values()), new.lines, _imported(new), files=[str(source)])
 
 
 def _span(kind: str, name: str, starts: Any, stops: Any) -> dict[str, Any]:
-    times = {"start": float(min(starts)), "stop": float(max(stops))}
+    times = {"start": float(starts.min()), "stop": float(stops.max())}
     return {"kind": kind, "name": name, "count": len(starts), **times}
 
 
@@ -165,6 +174,10 @@ def _imported(new: NewAnnotations) -> Rows:
     rows += [_span("sleep_stages", stage, *x.to_array().T) for stage, x in new.stages.items()]
     if new.ripples:
         rows.append(_span("ripples", "", new.ripples.starts, new.ripples.stops))
+    if (trials := new.behaviour.trials) is not None:
+        rows.append(_span("trials", "", trials.start_time, trials.stop_time))
+    if position := new.behaviour.position:
+        rows.append(_span("position", "", position.times, position.times))
     return rows
 
 

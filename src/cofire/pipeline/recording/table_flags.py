@@ -30,7 +30,8 @@ def is_table(source: Any, request: Request) -> bool:
 
 def imported_columns(annotation: Annotation, *others: str) -> dict[str, Named]:
     """What --columns says of each table that is imported, and of the `others`."""
-    imported = [table for table in ROLES_BY_HAND if getattr(annotation, table, None)]
+    files = vars(annotation) | {"position": annotation.position_file}
+    imported = [table for table in ROLES_BY_HAND if files.get(table)]
     with input_errors():
         return named_columns(annotation.columns, [*others, *imported])
 
