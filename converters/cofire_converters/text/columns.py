@@ -31,7 +31,8 @@ def with_either_header(table: Table, read: Callable[[Table], T]) -> tuple[Table,
     bare = Table(table.path, list(table.notices), grid, table.kind)
     bare.note(f"line {layout.header_end} is taken as a comment, and not as the header.")
     known = sum(name.role is not None for name in names)
-    is_prose = len(timed) < 2 and (0 < 2 * known < table.width or "" in layout.header)
+    is_astray = table.kind != "spikes" and with_role(table, "unit")
+    is_prose = len(timed) < 2 and (0 < 2 * known < table.width or "" in layout.header or is_astray)
     refusals = []
     for each in (bare, table) if is_prose else (table, bare):
         try:

@@ -223,7 +223,8 @@ def _scored(
     is_header = names and (n in rows or n == max(above) or _known(names) > 1)
     if not (names and is_header):
         return None
-    return min(_known(names), 2), n in rows, _known(names), n, names
+    telling = [name for name in names if heading(name).role != "recording"]  # unlike `Rat 3, day 2`
+    return min(_known(telling), 2), n in rows, _known(names), n, names
 
 
 def _add_units(layout: Layout, units: Row) -> None:
