@@ -35,7 +35,11 @@ class Scoring(Columns):
         is_meant = bool(self.length and not self.base.unit)
         if "epoch" in self.table.heading(column).text.casefold():
             is_meant = bool(self.length) or self.base.unit != "s"
-        return column in self.counted or (is_meant and self.is_index(column))
+        return (
+            column in self.counted
+            or self.table.name(column) == "epochs"
+            or (is_meant and self.is_index(column))
+        )
 
     def times(
         self, column: int, what: str, beside: Sequence[int | None] = (), *, optional: bool = False
@@ -215,9 +219,12 @@ def _epoch_numbers(columns: Columns) -> Floats:
         columns.take(named[0])
         table.use(named[0], "epoch")
         numbers = table.integers(named[0], "epoch number", 0, 10**9)
+        steps = np.diff(numbers)
+        may_be_lengths = table.name(named[0]) == "epochs" and not (table.given or 1 in steps)
         remedy = f"If they are lengths, give {table.flag(duration=named[0])}."
         table.refuse(
-            np.append(False, np.diff(numbers) <= 0), f"the epoch numbers must rise. {remedy}"
+            np.append(False, (steps <= 0) | may_be_lengths),
+            f"the epoch numbers must count up. {remedy}",
         )
         first = min(numbers[0], 1)
         table.note(f"epoch {first} is taken to begin at 0 s.")
@@ -266,25 +273,33 @@ def _between(
     columns: Scoring, column: int, times: Floats, stages: np.ndarray, may_be_ends: bool
 ) -> Floats:
     """Rows that each last a scoring epoch, or that mark the changes of stage."""
-    table, role = columns.table, columns.table.heading(column).role
+    table, are_ends = columns.table, columns.table.heading(column).role == "stop"
     steps, changes = np.diff(times), (stages[1:] != stages[:-1]).all()
     if not (columns.length or len(steps)):
         raise table.error(0, f"the row has no end. {_GIVE_LENGTH}.")
     step = columns.length or float(np.median(steps))
     is_next = np.abs(steps - step) <= _JITTER * step
-    may_be_ends = abs(times[0] - step) < 1e-9 if is_next.all() else may_be_ends and changes
-    if role not in ("start", "stop") and may_be_ends:
-        message = f"{table.title(column)} may be where each row starts, or where it ends. Give"
-        raise table.error(0, f"{message} {table.flag(start=column)} or {table.flag(stop=column)}.")
+    _check_starts(table, column, times, step if is_next.all() else None, may_be_ends and changes)
     if is_next.all() or (columns.length and not (changes and columns.counts_epochs(column))):
-        return _scoring_epochs(table, times, step, is_next, role == "stop")
+        return _scoring_epochs(table, times, step, is_next, are_ends)
     if not changes:
         raise table.error(
             int(is_next.argmin()) + 1,
             "the rows are unevenly spaced, so each may last until the next, or the gaps may "
             f"be unscored. Add a column of ends for the first. For the second: {_GIVE_LENGTH}.",
         )
-    return _from_zero(table, times) if role == "stop" else _until_next(table, times, stages)
+    return _from_zero(table, times) if are_ends else _until_next(table, times, stages)
+
+
+def _check_starts(
+    table: Table, column: int, times: Floats, step: float | None, may_be_ends: bool
+) -> None:
+    """Refuse times that may as well be ends. `step` is their spacing, if that is even."""
+    if step is not None:
+        may_be_ends = abs(times[0] - step) < 1e-9 or (may_be_ends and len(times) == 2)
+    if may_be_ends and table.heading(column).role not in ("start", "stop"):
+        message = f"{table.title(column)} may be where each row starts, or where it ends. Give"
+        raise table.error(0, f"{message} {table.flag(start=column)} or {table.flag(stop=column)}.")
 
 
 def _ends_with_recording(table: Table, last: float) -> bool:

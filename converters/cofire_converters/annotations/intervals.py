@@ -15,6 +15,7 @@ from cofire_converters.text.tables import Table
 from cofire_converters.text.times import TimeBase, has_clocks
 
 _LONGEST_RIPPLE = 1.0  # seconds
+_FEWEST_SAMPLES = 20  # of a ripple, which never lasts as many seconds
 _MOST_LOPSIDED = 20  # the time after a peak over the time before it
 _MAY_BE_LENGTH = re.compile(r"dur|duur|dauer|span|l[eä]ng|len$|width|delta|^dt$")
 
@@ -207,6 +208,11 @@ def ripples_in(columns: Columns) -> tuple[Floats, Floats]:
     columns.take(peak)
     stop = columns.named("stop")
     intervals, start = columns.intervals()
+    is_assumed = table.reading.columns[start].unit_grounds == Grounds.ASSUMED
+    if is_assumed and np.diff(intervals).min() >= _FEWEST_SAMPLES:
+        raise table.error(
+            None, f"in seconds, every row is too long for a ripple. {times.GIVE_UNIT}"
+        )
     if peak is None:
         return intervals, np.full(len(table), np.nan)
     return intervals, columns.times(peak, "peak", [start, stop], optional=True)

@@ -15,9 +15,10 @@ ROLES = {
     for role, names in {
         "time": "time times timestamp timestamps spiketime spiketimes spiketimestamps t ts spikes "
         "spike spk spktime spktimes st res elapsed clock datetime",
-        "start": "start starts starttime starttimes tstart begin beginning beg onset onsets from",
+        "start": "start starts starttime starttimes tstart begin beginning beg onset onsets from "
+        "firstepoch",
         "stop": "stop stops stoptime stoptimes tstop end ends endtime tend finish offset "
-        "offsets to",
+        "offsets to lastepoch",
         "duration": "duration durations dur length len",
         "peak": "peak peaks peaktime peaktimes tpeak",
         "unit": "unit units cell cells neuron neurons cluster clusters spikeclusters clu cid uid",
@@ -111,7 +112,7 @@ def heading(text: str) -> Heading:
     unread = unread or (None if core else _after_time(words))
     role, asides = _ROLE_OF.get(core or ""), _words(unread or "")
     of_a_clock = bool(_OF_A_CLOCK.fullmatch(" ".join(asides)))
-    has_other_unit = is_lone or (any(map(_is_unit, asides)) and not of_a_clock)
+    has_other_unit = is_lone or (any(map(is_unit, asides)) and not of_a_clock)
     counters = map(_COUNTERS.fullmatch, [*words[name.startswith("epoch") :], *asides])
     is_index = not unit and any([of_a_clock, _EPOCH_COUNT.fullmatch(name), *counters])
     rank = ROLES[role].index(core) if role else 0
@@ -133,7 +134,8 @@ def _after_time(words: list[str]) -> str | None:
     return " ".join(word for word in rest if not _FILLER.fullmatch(word)) or None
 
 
-def _is_unit(word: str) -> bool:
+def is_unit(word: str) -> bool:
+    """Whether a word is a unit of time, even one that cannot be converted."""
     return bool(numerals.known_time_unit(word) or _OTHER_UNIT.fullmatch(word))
 
 

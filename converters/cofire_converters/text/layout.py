@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 from cofire_converters.errors import ConversionError, shorten
 from cofire_converters.text import lines, numerals
-from cofire_converters.text.headings import TIMED, heading
+from cofire_converters.text.headings import TIMED, Heading, heading, is_unit
 
 _SAMPLE_LINES = 200
 MAX_LINE_LENGTH = 100_000
@@ -106,7 +106,7 @@ def _find_rows(sample: dict[int, str], delimiter: str | None) -> tuple[Layout, d
         named = {n: row for n, row in _split_all(hashed, other).items() if _has_value(row)}
         if named and not any(re.fullmatch(r"#\d*\.\d+", row[0]) for row in named.values()):
             layout, rows = Layout(other, hash_names=True), _split_all(plain, other) | named
-    elif layout.delimiter is None and _names_have_spaces([*rows.values()]):
+    elif layout.delimiter is None and _names_have_spaces([*plain.values()]):
         layout.joins_words = True
         rows = {n: layout.split(line) for n, line in plain.items()}
     _find_shape(layout, rows)
@@ -114,11 +114,14 @@ def _find_rows(sample: dict[int, str], delimiter: str | None) -> tuple[Layout, d
     return layout, dict(sorted(rows.items()))
 
 
-def _names_have_spaces(rows: list[Row]) -> bool:
+def _names_have_spaces(sample: list[str]) -> bool:
     """Whether rows of intervals come to have one shape once neighbouring words are joined."""
-    rows = [row for row in rows if sum(map(lines.is_value, row)) > 1]
-    shapes = {tuple(map(lines.is_value, lines.join_words(row))) for row in rows}
-    return len(shapes) == 1 < len(set(map(len, rows)))
+    rows = [lines.split(line, None) for line in sample]
+    data = [row for row in rows if sum(map(lines.is_value, row)) > 1]
+    headers = [row for row in rows if _known(row) == len(row) > 2 and '"' not in sample[-1]]
+    shapes = {tuple(map(lines.is_value, lines.join_words(row))) for row in data}
+    lengths = {*map(len, data), *{*map(len, headers)} & {*map(len, shapes)}}
+    return len(shapes) == 1 < len(lengths)
 
 
 def _first_fitting(layout: Layout, rows: dict[int, Row]) -> int | None:
@@ -237,7 +240,7 @@ def _add_units(layout: Layout, units: Row) -> None:
 
 def _add_upper_row(layout: Layout, row: Row) -> bool:
     """Let a row such as `,Minutes,` or `Start,,End,` speak for the columns below its cells."""
-    if _has_value(row) or not any(row[1:]):
+    if _has_value(row) or not (any(row[1:]) or (row[1:] and numerals.known_time_unit(row[0]))):
         return False
     before = list(layout.header)
     for cell in row + [""] * layout.width:
@@ -246,9 +249,15 @@ def _add_upper_row(layout: Layout, row: Row) -> bool:
         upper, lower = heading(layout.above[at]), heading(before[at])
         if upper.role in TIMED[1:] and lower.role == "time":
             layout.header[at] = f"{upper.text} {lower.text}"
-        elif upper.role in TIMED and not lower.unit and (upper.unit or upper.unread):
-            layout.header[at] = f"{lower.text} ({upper.unit or upper.unread})"
+        elif not lower.unit and (unit := _unit_of_upper(upper)):
+            layout.header[at] = f"{lower.text} ({unit})"
     return layout.header != before
+
+
+def _unit_of_upper(upper: Heading) -> str | None:
+    if upper.role in TIMED:
+        return upper.unit or upper.unread
+    return upper.name if is_unit(upper.name) else None
 
 
 def _bare(layout: Layout, line: str) -> Row:

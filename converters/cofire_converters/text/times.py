@@ -166,6 +166,9 @@ def _clocks(table: Table, column: int, base: TimeBase, optional: bool) -> list[C
             )
         if clock and _has_two_fields(clock, table.grid.formats.get((line, column))):
             clock = _of_two_fields(table, row, clock, leading, base)
+        elif clock and leading == "min" and _shows_hours(clock, cell):
+            message = "is under mm:ss, but shows hours, which a spreadsheet may have added."
+            raise table.error(row, f"{cell!r} {message} Correct the times or the header.")
         shown.append(clock)
     return shown
 
@@ -178,6 +181,10 @@ def _of_two_fields(table: Table, row: int, clock: Clock, unit: str | None, base:
             raise table.error(row, f"{message} Give --time-unit h or --time-unit min.")
         table.reading.flags.add(Flag.TIME_UNIT)
     return replace(clock, seconds=clock.seconds / 60) if unit == "min" else clock
+
+
+def _shows_hours(clock: Clock, cell: str) -> bool:
+    return cell.count(":") == 2 and not clock.of_day and clock.seconds >= _LATEST_ELAPSED_START
 
 
 def _has_two_fields(clock: Clock, number_format: str | None) -> bool:

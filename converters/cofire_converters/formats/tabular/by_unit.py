@@ -99,11 +99,11 @@ def _is_plain(train: Train) -> bool:
 def _are_spikes(others: list[Train], trains: list[Train]) -> bool:
     """Whether arrays under another name hold spikes, unlike a list of ids or an axis of time."""
     steps = [np.diff(train.values) for train in others if _is_plain(train)]
-    is_uneven = any(len(x) == 1 or (len(x) and np.ptp(x) > 1e-3 * x.max()) for x in steps)
+    is_uneven = any(0 < len(x) < 4 or (len(x) and np.ptp(x) > 1e-3 * x.max()) for x in steps)
     has_fractions = [
         any(_is_plain(t) and (t.values % 1).any() for t in x) for x in (trains, others)
     ]
-    is_list = heading(others[0].name).role in ("unit", "label") and len(others) == 1
+    is_list = heading(others[0].name).role in ("unit", "label") and not has_fractions[1]
     is_rising = all((x >= 0).all() for x in steps)
     return is_uneven and is_rising and has_fractions != [True, False] and not is_list
 

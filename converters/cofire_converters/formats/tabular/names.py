@@ -9,11 +9,11 @@ from cofire_converters.text.containers import listed
 
 _EVENTS = re.compile(
     r"(?<![a-z])(evt|strobe|marker|keyboard|sync|trigger|laser|stim|ttl|(pos|lfp|eeg|emg|fs|rate"
-    r"|info|log|sleep|ends?|tones?|cues?)(?![a-z]))|ripple|swr|epoch|hypno|stage|state|event|reward"
+    r"|info|log|sleep|ends?|frames?|tones?|cues?)(?![a-z]))|ripple|swr|epoch|hypno|stage|state|event|reward"
     r"|lick|trial|posit|track|readme|note|param|start|stop|allfile|timerange",
     re.I,
 )
-_A_UNIT = re.compile(r"(unit|cell|neuron|cluster|(?<![a-z])(sig|spk|tt))[\W_]*\d", re.I)
+_A_UNIT = re.compile(r"(unit|cell|neuron|cluster|(?<![a-z])(sig|spk|tt|[unc]))[\W_]*\d", re.I)
 _UNSORTED = re.compile(r"unsorted|(?<![a-z])(noise|mua)(?![a-z])", re.I)
 _PLEXON_UNSORTED = re.compile(r"((?:sig|spk)\D?\d+)([iu])", re.I)
 
