@@ -45,7 +45,7 @@ def open_tables(path: Path, named: Named | None = None, kind: str = "") -> Parts
     if ending in (".xls", ".ods", ".numbers"):
         raise ConversionError(f"{path}: workbooks of this kind are not read. Save it as .xlsx.")
     if ending in WORKBOOK_ENDINGS:
-        sheets, others = _chosen(path, _sheets(path), choice, "sheet")
+        sheets, others = _chosen(path, read_sheets(path), choice, "sheet")
         grids = {x: text_grid(f"{path}, sheet {x!r}", sheets[x][0], "\t") for x in sheets}
         for name, grid in grids.items():
             grid.formats = sheets[name][1]
@@ -166,7 +166,7 @@ def _check_unpacked_size(path: Path, limit: int) -> None:
     limits.check_count(path, size, limit, "unpacked bytes")
 
 
-def _sheets(path: Path) -> dict[str, tuple[str, dict[tuple[int, int], str]]]:
+def read_sheets(path: Path) -> dict[str, tuple[str, dict[tuple[int, int], str]]]:
     """Each sheet as tab-separated text, and the number formats of its clock times."""
     import openpyxl
 
