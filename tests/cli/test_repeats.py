@@ -28,6 +28,7 @@ def commands(group, *words):
 
 def test_every_command_keeps_the_last_of_two_values_and_names_the_other(capsys):
     lists = ("units", "only", "skip", "active_in", "position", "linear_position", "stage_codes")
+    lists += ("columns",)
     n_checked = 0
     for words, command in commands(get_command(app)):
         options = [p for p in command.params if p.param_type_name == "option" and not p.multiple]

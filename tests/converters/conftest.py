@@ -197,3 +197,14 @@ def sound(written):
         return file
 
     return write
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Writes text as a.csv, and gives its path."""
+
+    def write(text):
+        (tmp_path / "a.csv").write_text(text)
+        return tmp_path / "a.csv"
+
+    return write

@@ -111,8 +111,8 @@ class Table:
         grounds = (
             Grounds.GIVEN if column in self.given else grounds if self.kind else Grounds.FORMAT
         )
-        facts = (role, grounds, *unit) if role else ()
-        uses[column] = Use(column + 1, uses[column].heading, above[column], *facts)
+        name = uses[column].heading
+        uses[column] = Use(column + 1, name, above[column], role, grounds if role else None, *unit)
         self.reading.rows = len(self)
         kept_readings.get({})[self.place] = self.reading
 

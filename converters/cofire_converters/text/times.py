@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cofire_converters.errors import ConversionError, shorten
-from cofire_converters.session import Floats
 from cofire_converters.text import clocks, numerals
 from cofire_converters.text.clocks import DAY, Clock, parse_clock
 from cofire_converters.text.headings import Heading, unit_in_remark
@@ -16,6 +16,7 @@ from cofire_converters.text.tables import Table
 
 GIVE_UNIT = f"Give --time-unit: {', '.join(numerals.TIME_UNITS)}, or a rate such as 30000Hz."
 _LATEST_ELAPSED_START = 5 * 3600  # a table that starts later may well show the time of day
+Floats = NDArray[np.float64]
 Unit = tuple[str, Grounds]
 ASSUMED: Unit = ("s", Grounds.ASSUMED)
 

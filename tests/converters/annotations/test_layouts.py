@@ -13,15 +13,6 @@ CODES = {"stage_codes": {1: "rem", 2: "wake", 3: "nrem"}}
 ROWS = {"scoring_epoch": 4}
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "a.csv").write_text(text)
-        return tmp_path / "a.csv"
-
-    return write
-
-
 def plain(epochs):
     return {tag: rows.tolist() for tag, rows in epochs.items()}
 

@@ -21,15 +21,6 @@ TRAINS = [[0.5, 1.25, 4.5, 6.0], [0.75, 2.5], [0.25, 3.5, 3.75]]
 TENS = {"scoring_epoch": 10}
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "a.csv").write_text(text)
-        return tmp_path / "a.csv"
-
-    return write
-
-
 def epochs(path, **options):
     return {tag: rows.tolist() for tag, rows in read_epochs(path, **options).items()}
 

@@ -127,7 +127,11 @@ def show(path: PathLike, *, name: str | None = None, **options: Unpack[ShowOptio
         refuse_imports(path, options)
     request = Request.parse(options, ShowOptions)
     _refuse_idle({**request.typed, "name": name}, is_raw)
-    return preview(path, request) if is_raw else _overview(path, name, request)
+    if is_raw:
+        return preview(path, request)
+    # The commands that are suggested repeat these options, so the others must not be among them.
+    selecting = {key: x for key, x in options.items() if key in SelectionOptions.__annotations__}
+    return _overview(path, name, Request.parse(selecting, SelectionOptions))
 
 
 def _refuse_idle(options: dict[str, Any], is_raw: bool) -> None:
