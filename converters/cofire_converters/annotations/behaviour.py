@@ -13,8 +13,10 @@ from cofire_converters.annotations.intervals import Columns
 from cofire_converters.errors import ConversionError, reading
 from cofire_converters.session import Floats
 from cofire_converters.text import numerals
-from cofire_converters.text.containers import listed, one_table
-from cofire_converters.text.headings import heading
+from cofire_converters.text.columns import with_role
+from cofire_converters.text.containers import listed, one_table, open_tables
+from cofire_converters.text.headings import Heading, heading
+from cofire_converters.text.reading import Flag, Grounds, Named, Reading, Use, kept_readings
 from cofire_converters.text.times import TimeBase
 
 _LENGTH_UNIT = re.compile(
@@ -46,19 +48,23 @@ class Track:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def read_position(path: Path, base: TimeBase, frames: Frames, notices: list[str]) -> Track:
+def read_position(
+    path: Path, base: TimeBase, frames: Frames, notices: list[str], named: Named | None = None
+) -> Track:
     """The position in the order of the file, with NaN for lost frames."""
     _check(frames)
     is_counted = frames.rate is not None or frames.times is not None
     if pose.is_pose_file(path):
+        if named:
+            raise ConversionError(f"{path}: is a pose file, not a table. Leave out --columns.")
         if not is_counted:
             raise ConversionError(f"{path}: counts frames, and has no times. {_GIVE_FRAMES}")
         numbers, values = pose.read_pose(path, frames.individual, notices)
         track = Track(numbers, values, "pixels")
     elif frames.individual is not None:
         raise ConversionError(f"{path}: names no animals. Leave out --individual.")
-    elif is_counted:
-        track = _from_table(path, base, True, notices)
+    elif is_counted or named:
+        track = _from_table(path, base, is_counted, notices, named)
     else:
         track = _from_plain_csv(path, base, notices) or _from_table(path, base, False, notices)
     if not np.isfinite(track.values).all(axis=1).any():
@@ -112,14 +118,19 @@ def _frame_times(
     return times[numbers.astype(np.int64)]
 
 
-def _from_table(path: Path, base: TimeBase, is_counted: bool, notices: list[str]) -> Track:
+def _from_table(
+    path: Path, base: TimeBase, is_counted: bool, notices: list[str], named: Named | None = None
+) -> Track:
     """With `is_counted`, the times are frame numbers."""
-    table = one_table(path, "position", [lambda name, _: bool(re.search("pos|xy", name, re.I))])
-    columns = Columns(table, base)
+    tests = [lambda name, _: bool(re.search("pos|xy", name, re.I))]
+    table = one_table(path, "position", tests, open_tables(path, named, "position"))
+    columns = Columns(table, base, named)
     time = columns.named("time")
     titles = {at: table.heading(at).text for at in columns.free}
-    if not any(titles.values()) and not is_counted and len(titles) in (2, 3):
-        time, *places = titles
+    if places := with_role(table, "x", "y"):
+        titles = {at: table.heading(at).text for at in places}
+    elif not any(titles.values()) and not is_counted and len(titles) in (2, 3):
+        time, *places = sorted(titles, key=lambda at: at != time)
         table.note(f"its columns are taken as time, {'x and y' if places[1:] else 'and place'}.")
     else:
         places = _places(table.place, {at: title for at, title in titles.items() if at != time})
@@ -136,6 +147,8 @@ def _from_table(path: Path, base: TimeBase, is_counted: bool, notices: list[str]
             f"{table.place}: has times of its own. Leave out --frame-rate and --frame-times."
         )
     values = np.column_stack([table.numbers(at, "position", optional=True) for at in places])
+    for at, axis in zip(places, "xy", strict=False):
+        table.use(at, axis)
     columns.take(time, *places)
     columns.report()
     notices += dict.fromkeys(table.notices)
@@ -165,8 +178,8 @@ def _places(place: str, titles: dict[int, str]) -> list[int]:
     if not pairs and len(named or single) == 1:
         return named or single
     raise ConversionError(
-        f"{place}: it is not clear which columns hold the position. Name them time, x and y in a "
-        "header line, or time and position for the place along a track."
+        f"{place}: it is not clear which columns hold the position. Name them, as in "
+        "--columns position.time=1,position.x=2,position.y=3; along a track, leave out y."
     )
 
 
@@ -210,9 +223,22 @@ def _from_plain_csv(path: Path, base: TimeBase, notices: list[str]) -> Track | N
     times /= ticks
     if name.unread or np.isinf(values).any() or not np.ptp(times) <= limits.MAX_SPAN:
         return None
+    _record(path, n_rows, timed[0], name, base, {at: titles[at] for at in places})
     if unused := [repr(title) for at, title in titles.items() if title and at not in places]:
         notices.append(f"{path.name}: did not use {listed(unused)}.")
     return Track(times, values, _unit(str(path), [titles[at] for at in places]))
+
+
+def _record(
+    path: Path, n_rows: int, time: int, name: Heading, base: TimeBase, places: dict[int, str]
+) -> None:
+    unit = name.unit or base.unit or "s"
+    grounds = Grounds.HEADING if name.unit else Grounds.GIVEN if base.unit else Grounds.ASSUMED
+    uses = {time: Use(time + 1, name.text, "", "time", Grounds.HEADING, unit, grounds)}
+    for at, axis in zip(places, "xy", strict=False):
+        uses[at] = Use(at + 1, places[at], "", axis, Grounds.HEADING)
+    flags = {Flag.TIME_UNIT} if unit == base.unit else set()
+    kept_readings.get({})[str(path)] = Reading(str(path), "position", n_rows, uses, flags)
 
 
 def _numbers(path: Path, n_rows: int, time: int, places: list[int]) -> tuple[Floats, Floats]:

@@ -218,7 +218,7 @@ def _sheets(path: Path) -> Iterator[tuple[str, list[list[str]]]]:
     if path.suffix.casefold() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: this kind of workbook is not read. Save it as .xlsx or .csv.")
     if path.suffix.casefold() in WORKBOOK_ENDINGS:
-        for name, text in read_sheets(path).items():
+        for name, (text, _) in read_sheets(path).items():
             yield name, [line.split("\t") for line in text.split("\n")]
         return
     text = read_text(path)

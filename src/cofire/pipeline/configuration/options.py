@@ -29,6 +29,7 @@ class AnnotationOptions(TypedDict, total=False):
     frame_times: PathLike | None
     individual: str | None
     time_unit: str | None
+    columns: str | Mapping[str, Any] | None
     clock_start: str | None
     scoring_epoch: float | None
     stage_codes: str | Mapping[Any, str] | None
@@ -80,6 +81,10 @@ class ConvertOptions(ConversionOptions, AnnotationOptions, total=False):
 
 class AnalyzeOptions(SelectionOptions, AnalysisOptions, total=False):
     """What `analyze_file` takes."""
+
+
+class ShowOptions(ConvertOptions, SelectionOptions, total=False):
+    """What `show` takes."""
 
 
 class RunOptions(ConvertOptions, AnalyzeOptions, total=False):

@@ -17,6 +17,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "reactivation_strength",
             "replayed_assemblies",
             "assembly_coding",
+            "trajectories",
             "ising",
             "sleep_depth",
             "potentiation",

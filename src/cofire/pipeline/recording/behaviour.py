@@ -15,6 +15,7 @@ from cofire.nwb.store.behaviour import has_imported, has_own_movement
 from cofire.pipeline.configuration.flags import analyze_command
 from cofire.pipeline.configuration.options import PathLike
 from cofire.pipeline.configuration.request import Annotation, is_position_file
+from cofire.pipeline.recording.table_flags import imported_columns
 from cofire.runtime.errors import InputError
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.movement import Motion, motion_of
@@ -58,14 +59,15 @@ def import_behaviour(request: Annotation, lines: list[str]) -> Behaviour:
     new, base = Behaviour(), time_base(request.time_unit, request.clock_start)
     times = None if request.frame_times is None else Path(request.frame_times)
     frames = behaviour.Frames(request.frame_rate, request.frame_start, times, request.individual)
+    columns = imported_columns(request)
     if request.trials is not None:
         path = Path(request.trials)
-        new.trials = as_trials(trials.read_trials(path, base, lines))
+        new.trials = as_trials(trials.read_trials(path, base, lines, columns["trials"]))
         new.origins["trials"] = imported_from(path)
         lines.append(f"Imported {len(new.trials)} trials from {path.name}.")
     if request.position_file is not None:
         path = request.position_file
-        track = behaviour.read_position(path, base, frames, lines)
+        track = behaviour.read_position(path, base, frames, lines, columns["position"])
         if (lost := lost_frames(track.values)).any():
             track.values[lost] = np.nan
             lines.append(f"{path.name}: {lost.sum()} frames are -1, and are taken as not tracked.")

@@ -58,11 +58,11 @@ def _sleep_panels(
     reading = (
         "NREM should have slow waves over the pink line, which parts sleep from wake, and tone or "
         "speed under theirs; REM a band of theta near 7 Hz with the lowest tone. A bout's height "
-        "is its confidence, and blank time is unscored. Grey marks slow waves that were set aside. At "
-        "the right is how often each value occurs."
-        + " A black line marks what a person scored."
-        * bool(result.examples)
+        "is its confidence, and blank time is unscored. Grey marks slow waves that were set aside. "
+        "At the right is how often each value occurs."
     )
+    if result.examples:
+        reading += " A black line marks what a person scored."
     draw, height = (
         partial(_draw_scoring, result, movement or {}),
         1 + 0.3 * (len(result.features) + bool(movement)),
