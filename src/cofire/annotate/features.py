@@ -9,7 +9,7 @@ import scipy  # loads a subpackage when it is first used
 
 from cofire.annotate.band_power import WINDOW, Rhythms, smooth, typical
 from cofire.annotate.states import BODY, LEAK, NECK, SPECTRAL, Prior
-from cofire.annotate.tone import ACCELEROMETER, EMG, MUSCLE
+from cofire.annotate.tone import ACCELEROMETER, CORRELATION, EMG, MUSCLE
 from cofire.runtime.arrays import BoolArray, FloatArray
 
 _STEEPEST_SLOPE = 1.2  # decades from beta to gamma, or f^-5; a steeper fall is a filter's
@@ -17,7 +17,7 @@ _FLOOR_WINDOWS = round(400 / WINDOW)  # longer than most bouts of wake within a 
 _RESTING_THETA, _RESTING_JUMP = np.log10(2.0), 0.33  # halfway to the priors of active wake
 _STEP_WINDOWS = round(10 / WINDOW)  # a movement raises tone within this, and a drift does not
 _LEAST_STEP, _STEP_NOISES = np.log10(1.2), 4.0
-_LEAST_MUSCLE_STEP = np.log10(2.0)  # spikes alone change the top of the spectrum by less
+_LEAST_LFP_STEP = np.log10(2.0)  # of a tone from the LFP, which spikes and chance change by less
 # The median change of steady noise from one window to the next, in decades, and its relative SD in
 # one window. The bands' widths set them.
 _CHANCE_JUMP, _CHANCE_SPINDLE_JUMP, _JUMP_ERROR = 0.2, 0.155, 1.3
@@ -63,7 +63,9 @@ class Features:
             if name == MUSCLE and steps:
                 continue
             level = smooth(tone, bounds)
-            if step := _step(tone, level, _LEAST_MUSCLE_STEP if name == MUSCLE else _LEAST_STEP):
+            if step := _step(
+                tone, level, _LEAST_LFP_STEP if name in (MUSCLE, CORRELATION) else _LEAST_STEP
+            ):
                 floor = _floor(level, resting)
                 if name == ACCELEROMETER:  # it has no electrode whose gain could drift
                     floor[:] = floor.min()

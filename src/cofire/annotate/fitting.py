@@ -86,7 +86,10 @@ def _fit_from(means: FloatArray, features: Features, allowed: BoolArray, contras
         misfit = (_DEGREES + 1) / 2 * np.log1p(squares / _DEGREES).sum(axis=2)
         evidence = fixed - TEMPERING * (misfit + known @ np.log(spreads).T)
         posterior, log_likelihood = smoothed_states(FIRST, transitions, evidence)
-        shares = _favouring(posterior, taught, alone=turn == 0)[:, :, None] * known[:, None]
+        learnt = posterior[taught].sum(axis=0) >= LEAST_EXAMPLE
+        # A state with examples starts from them alone.
+        counted = taught[:, None] | ~learnt | (turn > 0)
+        shares = (posterior * counted)[:, :, None] * known[:, None]
         weights = shares * (_DEGREES + 1) / (_DEGREES + squares)
         for column, (name, step) in zip(tones, features.steps.items(), strict=True):
             precisions = weights[:, :, column] / spreads[:, column] ** 2
@@ -98,7 +101,6 @@ def _fit_from(means: FloatArray, features: Features, allowed: BoolArray, contras
         observed = np.einsum("tsf,tf->sf", weights, filled) / totals
         variances = spreads**2 / (TEMPERING * totals)
         means = _likeliest_means(features, observed, variances)
-        learnt = posterior[taught].sum(axis=0) >= LEAST_EXAMPLE
         means[~learnt] = _kept_apart(means, features, np.log10(contrast), learnt)[~learnt]
         scatter = np.einsum("tsf,tsf->sf", weights, (filled[:, None] - means) ** 2)
         spreads = (scatter + _PRIOR_WINDOWS * usual**2) / (shares.sum(axis=0) + _PRIOR_WINDOWS)
@@ -111,14 +113,6 @@ def _transitions(bounds: FloatArray) -> FloatArray:
     counts = np.round(np.diff(bounds[:, 0]) / WINDOW).clip(1).astype(np.int64)
     distinct, which = np.unique(counts, return_inverse=True)
     return np.array([np.linalg.matrix_power(TRANSITIONS, n) for n in distinct.tolist()])[which]
-
-
-def _favouring(posterior: FloatArray, taught: BoolArray, alone: bool) -> FloatArray:
-    """Weights with which a state's examples count as much as its other windows, or `alone`."""
-    given, rest = posterior[taught].sum(axis=0), posterior[~taught].sum(axis=0)
-    has_examples = given >= LEAST_EXAMPLE
-    favour = np.where(has_examples, np.maximum(rest / given.clip(1), 1), 1)
-    return np.asarray(posterior * np.where(taught[:, None], favour, ~(has_examples & alone)))
 
 
 def _floor_shift(

@@ -49,6 +49,8 @@ _ALIKE_WINDOWS = 10  # a bout has a level of its own, so this many windows count
 # Animals have habits, so only a few changes of state count. One to a state of the same name is
 # fairly rare, and a blip is no bout.
 _MOST_CHANGES, _SAME_NAME, _RAREST_CHANGE, _SHORTEST_BOUT = 8, 0.2, 0.05, 3
+_DEEP_SLEEP = (0.9, 0.3)  # decades of slow waves and of spindles over active wake
+_FULL_THETA_PEAK = np.log10(20.0)
 _UNKNOWN = 1e6  # as a variance
 
 
@@ -142,9 +144,10 @@ def _sleep_chances(features: Features, fit: Fit, taught: BoolArray) -> FloatArra
     sleepless = ~(namings[:, present] == NREM).any(axis=1)
     namings[sleepless, REM] = ACTIVE  # so theta with atonia speaks for sleep
     scores += _order_scores(best, namings)
-    extra_theta = fit.means[:, features.column("theta")] - np.take(SPECTRAL["theta"].means, namings)
+    observed = _within_the_usual(features, fit.observed, present[ACTIVE])
+    extra_theta = observed[:, features.column("theta")] - np.take(SPECTRAL["theta"].means, namings)
     for column, (name, prior) in enumerate(features.priors.items()):
-        errors = fit.observed[:, column] - np.take(prior.means, namings)
+        errors = observed[:, column] - np.take(prior.means, namings)
         if name == "delta":
             errors += DELTA_PER_THETA * extra_theta * np.isin(namings, [ACTIVE, REM])
         elif name in features.steps:  # without sleep, it is rest that sets the floor
@@ -158,6 +161,16 @@ def _sleep_chances(features: Features, fit: Fit, taught: BoolArray) -> FloatArra
         scores += np.logaddexp.reduce(by_reach)
     has_slow_waves = fit.means[:, features.column("delta")] > _LEAST_SLOW_WAVES
     return np.asarray(scipy.special.softmax(scores) @ (namings == NREM) * (has_slow_waves | taught))
+
+
+def _within_the_usual(features: Features, observed: FloatArray, has_active: bool) -> FloatArray:
+    """Signs of a state that are clearer than usual must not speak against it."""
+    usual, theta = observed.copy(), features.column("theta")
+    usual[:, theta] = usual[:, theta].clip(0, _FULL_THETA_PEAK)
+    columns = [features.column("delta"), features.column("spindle")]
+    excess = observed[NREM, columns] - observed[ACTIVE, columns] - _DEEP_SLEEP
+    usual[NREM, columns] -= max(excess.min(), 0) * has_active
+    return usual
 
 
 def _order_scores(best: np.ndarray, namings: np.ndarray) -> FloatArray:

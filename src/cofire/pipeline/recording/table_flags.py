@@ -31,6 +31,7 @@ def is_table(source: Any, request: Request) -> bool:
 def imported_columns(annotation: Annotation, *others: str) -> dict[str, Named]:
     """What --columns says of each table that is imported, and of the `others`."""
     files = vars(annotation) | {"position": annotation.position_file}
+    files["sleep"] = annotation.sleep or annotation.sleep_examples
     imported = [table for table in ROLES_BY_HAND if files.get(table)]
     with input_errors():
         return named_columns(annotation.columns, [*others, *imported])
