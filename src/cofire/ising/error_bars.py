@@ -6,6 +6,7 @@ import numpy as np
 
 from cofire.ising.problem import Problem, inverse_diagonal, off_diagonal, pack, unpack, upper
 from cofire.ising.sampling.pool import Pool, Units, fill_odds
+from cofire.ising.sampling.sequential import SequentialSampler
 from cofire.ising.sampling.stratified import StratifiedSample
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.parallel import fast_kernel, kernel, parallel_map
@@ -14,19 +15,55 @@ from cofire.runtime.parallel import fast_kernel, kernel, parallel_map
 DENSE_UNITS = 120
 _BLOCK = 16  # units regressed at once: their sums take 128 MB at 1,000 units
 _PATTERNS_PER_UNIT = 500  # at least, for its correlations with the others
+_RARE = 10  # coincidences; a fit's sample holds such a pair only a few dozen times
+_PATTERNS_PER_RARE_PAIR = 2  # in each level; the noise is then below that of the fit itself
+_LEAST_BINS = 5  # a level that fills fewer bins of the data says little about any one pair
 
 
 def error_bars(
     problem: Problem, sample: StratifiedSample, moments: FloatArray, rng: np.random.Generator
 ) -> tuple[FloatArray, str]:
     """The error bars and the name of their kind."""
+    is_dense = problem.n_units <= DENSE_UNITS
+    pool = _topped_up(problem, sample, rng) if is_dense else sample.pool
     # The lightest patterns are the largest and most costly; a few of them stand for the rest.
-    pool = sample.pool
-    # Kept for sure is any that 50 recordings of this length would hold once.
-    pool = pool.thin(np.where(pool.sizes <= 2, 1, 50 * problem.n_bins * pool.weights), rng)
-    if problem.n_units <= DENSE_UNITS:
+    # Kept for sure is any that so many recordings of this length would hold once.
+    recordings = 300 if is_dense else 50
+    pool = pool.thin(np.where(pool.sizes <= 2, 1, recordings * problem.n_bins * pool.weights), rng)
+    if is_dense:
         return np.sqrt(_fisher(problem, pool, moments) / problem.n_bins), "fisher"
     return np.sqrt(_conditional(problem, pool, sample.theta, rng) / problem.n_bins), "conditional"
+
+
+def toward_the_optimum(problem: Problem, theta: FloatArray, moments: FloatArray) -> FloatArray:
+    """The moments that set the Hessian's diagonal, for a fit that stopped near the optimum.
+
+    The optimum's own follow from the data. A fit misses them in part through the weight of very
+    active patterns, which hardly inform on any one pair, and it offsets that with the couplings.
+    So its own moments and the optimum's err in opposite directions, and their mean is steadier.
+    """
+    wanted = problem.frequencies - problem.ridge * theta
+    return moments * np.sqrt(np.clip(wanted / np.maximum(moments, 1e-300), 0.25, 4))
+
+
+def _topped_up(problem: Problem, sample: StratifiedSample, rng: np.random.Generator) -> Pool:
+    """The sample with more patterns of a few active units, which carry the rare pairs."""
+    pool, listed = sample.pool, sample.n_listed
+    n_rare = np.count_nonzero(pack(problem.frequencies) * problem.n_bins < _RARE)
+    wanted, held = _PATTERNS_PER_RARE_PAIR * n_rare, np.bincount(pool.sizes)
+    bins = problem.n_bins * np.bincount(pool.sizes, pool.weights)
+    levels = np.arange(len(held))
+    thin = levels[(levels > listed) & (bins >= _LEAST_BINS) & (2 * held < wanted)]
+    if not len(thin):
+        return pool
+    counts = np.where(np.arange(problem.n_units + 1) <= thin[-1], wanted, 0)
+    sampler = SequentialSampler(sample.theta, np.ones(problem.n_units, np.bool_))
+    added = sampler.draw_levels(pool.select(pool.sizes == listed), listed, counts, rng)
+    # Both samples stand for a whole level, so they share its weight by their numbers.
+    joined = Pool.join([pool, *added])
+    numbers = np.concatenate([held[pool.sizes], np.full(len(joined) - len(pool), wanted)])
+    shares = numbers / np.bincount(joined.sizes)[joined.sizes]
+    return joined.with_log_weights(joined.log_weights + np.log(shares))
 
 
 def _fisher(problem: Problem, pool: Pool, moments: FloatArray) -> FloatArray:
@@ -40,10 +77,17 @@ def _fisher(problem: Problem, pool: Pool, moments: FloatArray) -> FloatArray:
     _add_products(pool.starts, pool.units, pool.weights / pool.weights.sum(), places, hessian)
     counted = np.diag(hessian).copy()
     blas.dsyr(-1.0, counted, a=hessian.T, lower=False, overwrite_a=True)
-    ridge = pack(problem.ridge)
-    hessian[np.diag_indices(count)] += ridge
     # A rare pair's curvature is its frequency, which `moments` knows better than a count.
-    return unpack(inverse_diagonal(hessian) * (counted + ridge) / (pack(moments) + ridge), n_units)
+    # Ridge and result are scaled in place of the matrix, which so keeps its correlations.
+    known = pack(moments)
+    scale = np.where(counted > 0, counted / np.maximum(known, 1e-300), 1)
+    curvature = np.where(counted > 0, np.diag(hessian), known)
+    np.fill_diagonal(hessian, curvature + scale * pack(problem.ridge))
+    # Single precision halves the time, and its rounding is far below the sample's noise.
+    variances = inverse_diagonal(hessian.astype(np.float32))
+    if np.isnan(variances).any():
+        variances = inverse_diagonal(hessian)
+    return unpack(scale * variances, n_units)
 
 
 @kernel

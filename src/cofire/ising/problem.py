@@ -13,7 +13,6 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
-from cofire.runtime.parallel import kernel
 
 
 @lru_cache(maxsize=16)
@@ -130,30 +129,23 @@ class Solution:
     finished: bool = True
 
 
-def inverse_diagonal(hessian: FloatArray) -> FloatArray:
+def inverse_diagonal(hessian: np.ndarray) -> FloatArray:
     """The diagonal of a positive definite matrix's inverse, from its lower triangle.
 
-    Overwrites `hessian`. All NaN if the matrix is singular.
+    Overwrites `hessian`, and works in its precision. All NaN if the matrix is singular.
     """
-    matrix = np.require(hessian, np.float64, ["C", "W"])
-    if _lapack("dpotrf", [b"U"], matrix) or _lapack("dtrtri", [b"U", b"N"], matrix):
+    kind, precision = ("s", np.float32) if hessian.dtype == np.float32 else ("d", np.float64)
+    matrix = np.require(hessian, precision, ["C", "W"])
+    if _lapack(f"{kind}potrf", [b"U"], matrix) or _lapack(f"{kind}trtri", [b"U", b"N"], matrix):
         return np.full(len(matrix), np.nan)
-    return _column_squares(matrix)
+    matrix *= np.tri(len(matrix), dtype=np.bool_)
+    return np.einsum("ij,ij->j", matrix, matrix).astype(np.float64)
 
 
-def _lapack(name: str, flags: list[bytes], square: FloatArray) -> int:
+def _lapack(name: str, flags: list[bytes], square: np.ndarray) -> int:
     """A routine that works in place. SciPy's usual wrappers would hold the GIL for seconds."""
     address = get_cython_function_address("scipy.linalg.cython_lapack", name)
     routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * (len(flags) + 4))(address)
     size, status = ctypes.byref(ctypes.c_int(len(square))), ctypes.c_int()
     routine(*flags, size, square.ctypes.data, size, ctypes.byref(status))
     return status.value
-
-
-@kernel
-def _column_squares(lower: FloatArray) -> FloatArray:
-    sums = np.zeros(len(lower))
-    for row in range(len(lower)):
-        for column in range(row + 1):
-            sums[column] += lower[row, column] ** 2
-    return sums

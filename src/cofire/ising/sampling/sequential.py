@@ -135,7 +135,7 @@ class SequentialSampler:
     def draw_levels(
         self, initial: Pool, level: int, counts: IntArray, rng: np.random.Generator
     ) -> list[Pool]:
-        """``counts[m]`` patterns for each level m above `level`, which `initial` holds."""
+        """``counts[m]`` patterns for each level m above that of `initial`, up to a count of 0."""
         totals = np.empty(len(initial))
         model = self._factors, self._base, self._members
         initial.map(lambda starts, rows: _growth(starts, initial.units, *model, totals[rows]))
@@ -148,7 +148,7 @@ class SequentialSampler:
             growth = shares.sum()
             if not growth < np.inf:
                 raise OverflowError("The model's odds exceed the range of floating point.")
-            if growth == 0 or log_weight < best - self._depth:
+            if growth == 0 or not counts[above] or log_weight < best - self._depth:
                 break
             log_weight += np.log(growth / above)
             best = max(best, log_weight)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cofire.ising.error_bars import DENSE_UNITS, error_bars
+from cofire.ising.error_bars import DENSE_UNITS, error_bars, toward_the_optimum
 from cofire.ising.problem import Problem, Solution
 from cofire.ising.sampling.pool import Pool
 from cofire.ising.solvers.ceiling import Ceiling, far_activity
@@ -53,7 +53,10 @@ def solve_monte_carlo(
     else:
         point = min(ends, key=lambda end: problem.quality(end.sample.theta, end.moments).rms_pairs)
 
-    errors, kind = error_bars(problem, point.sample, point.moments, rng)
+    moments = point.moments
+    if finished and problem.n_units <= DENSE_UNITS:
+        moments = toward_the_optimum(problem, point.sample.theta, moments)
+    errors, kind = error_bars(problem, point.sample, moments, rng)
     return Solution(
         theta=point.sample.theta,
         errors=errors,
