@@ -1,6 +1,9 @@
-"""The couplings of any set of sleep blocks, by one Newton step from those of both sleeps.
+"""The couplings of any set of sleep blocks, refitted from those of both sleeps.
 
 Only the fields and the pairs that are reliable in the task move, since no other pair enters Pot.
+One Newton step serves for weak pairs. In a strong group each pair explains much of the others'
+coincidences, but only while the group is active, so no one Hessian holds for both sleeps. Such
+clusters of units are fitted exactly.
 """
 
 from weakref import WeakKeyDictionary
@@ -8,6 +11,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cofire.ising.model import IsingModel
+from cofire.ising.problem import Problem, pack, unpack, upper
+from cofire.ising.solvers.batch import solve_batch
 from cofire.ising.validation import active_matrix
 from cofire.measures.couplings.changes import Changes, Couplings, coupling_changes
 from cofire.measures.couplings.epoch_models import fitted_bins
@@ -22,6 +27,8 @@ from cofire.stats.exchanges import SleepBlocks
 # Keeps the Hessian small. Beyond it, the pairs that are most reliable in the task stand for all.
 MOST_PAIRS = 2000
 _LEAST_FACTOR = 0.1
+_STRONG = 0.02  # a correlation in the task; below it, paths through a third unit add little
+_LARGEST_CLUSTER = 8  # units: each exchange sums over its 256 patterns several times
 # The tests of Pot and of CoA need the same matrix, which takes a sample as long as both sleeps.
 _inverses: WeakKeyDictionary[IsingFits, dict[tuple[float, int], FloatArray]] = WeakKeyDictionary()
 
@@ -46,7 +53,6 @@ class CouplingRefit:
         binned = [fitted_bins(spikes, model) for model in sleeps]
         block_of_bin = np.concatenate([blocks.of_bins(sleep.grid) for sleep in binned])
         active = hstack([sleep.matrix(binary=True) for sleep in binned], format="csr")
-        joint = active[self.first].multiply(active[self.second]).tocsr()
         self._n_bins = np.bincount(block_of_bin, minlength=len(blocks)).astype(np.float64)
         total = self._n_bins.sum()
         # Coincidences add over time, and exp(J) is nearly proportional to them.
@@ -58,19 +64,29 @@ class CouplingRefit:
             _inverses[fits] = {(significance, seed): inverse}
         self._variances = np.diag(inverse)
 
-        # Chance is taken from each block's own rates, so that drift is no coincidence.
+        def excesses(first: IntArray, second: IntArray) -> dict[bool, FloatArray]:
+            """Each block's coincidences above chance, relative to the rates or not."""
+            joint = active[first].multiply(active[second]).tocsr()
+            # Chance is taken from each block's own rates, so that drift is no coincidence.
+            chance = singles[:, first] * singles[:, second] / np.maximum(self._n_bins, 1)[:, None]
+            excess = block_sums(joint, block_of_bin, len(blocks)) - chance
+            return {way: excess * g[:, first] * g[:, second] for way, g in gains.items()}
+
         singles = block_sums(active, block_of_bin, len(blocks))
-        chance = singles[:, self.first] * singles[:, self.second]
-        excess = block_sums(joint, block_of_bin, len(blocks))
-        excess -= chance / np.maximum(self._n_bins, 1)[:, None]
-        self._steps = {}
         # Shared states give an excess in proportion to the units' active bins. Added spikes give
         # one in proportion to their silent bins, which is nearly constant.
-        for relative, bins in ((True, singles), (False, self._n_bins[:, None] - singles)):
-            gains = blocks.gains(bins, self._n_bins)
-            scaled = excess * gains[:, self.first] * gains[:, self.second]
-            centred = scaled - np.outer(self._n_bins, scaled.sum(axis=0) / total)
-            self._steps[relative] = centred @ inverse
+        gains = {
+            True: blocks.gains(singles, self._n_bins),
+            False: blocks.gains(self._n_bins[:, None] - singles, self._n_bins),
+        }
+        self._steps = {
+            way: (excess - np.outer(self._n_bins, excess.sum(axis=0) / total)) @ inverse
+            for way, excess in excesses(*pairs).items()
+        }
+        self._clusters = [
+            _Cluster(units, pairs, sleeps, excesses(*units[np.array(upper(len(units)))]))
+            for units in _strong_clusters(task, *pairs)
+        ]
 
     def couplings(self, chosen: FloatArray, relative: bool) -> Couplings:
         """The couplings of the blocks marked 1 in each row of `chosen`.
@@ -80,8 +96,12 @@ class CouplingRefit:
         n_bins = np.maximum(chosen @ self._n_bins, 1)[..., None]
         # For the same reason the step is taken in exp(J).
         factors = np.maximum(1 + chosen @ self._steps[relative] / n_bins, _LEAST_FACTOR)
-        errors = np.sqrt(self._variances / n_bins / factors)
-        return Couplings(self._pooled + np.log(factors), errors)
+        J = self._pooled + np.log(factors)
+        for cluster in self._clusters:
+            J[..., cluster.places], factors[..., cluster.places] = cluster.fit(
+                chosen, n_bins, relative
+            )
+        return Couplings(J, np.sqrt(self._variances / n_bins / factors))
 
     def changes(self, pre: FloatArray, post: FloatArray, relative: bool = True) -> Changes:
         """The terms of Pot, with pairs on the last axis, for each row's two sets of blocks."""
@@ -92,6 +112,68 @@ class CouplingRefit:
         square = np.zeros((self._n_units, self._n_units))
         square[self.first, self.second] = terms
         return square + square.T
+
+
+class _Cluster:
+    """A few units with all their couplings, of which the reliable ones are at `places`."""
+
+    def __init__(
+        self,
+        units: IntArray,
+        pairs: tuple[IntArray, IntArray],
+        sleeps: list[IsingModel],
+        excesses: dict[bool, FloatArray],
+    ) -> None:
+        self.places = np.flatnonzero(np.isin(pairs, units).all(axis=0))
+        rows, columns = upper(len(units))
+        inside = tuple(np.searchsorted(units, side[self.places]) for side in pairs)
+        self._entries = unpack(np.arange(len(rows), dtype=np.float64), len(units))[inside].astype(
+            int
+        )
+        # The rates stay those of both sleeps, to which the coincidences were scaled.
+        self._excesses = {way: excess * (rows != columns) for way, excess in excesses.items()}
+
+        block = np.ix_(units, units)
+        n_bins = np.array([model.n_bins for model in sleeps], dtype=np.float64)
+        moments = np.array([pack(model.frequencies[block]) for model in sleeps])
+        pooled, total = unpack(n_bins @ moments / n_bins.sum(), len(units)), int(n_bins.sum())
+        self._centre = Problem(pooled, total, sleeps[0].parameters["regularization"] / total)
+        rates = np.diag(pooled)
+        self._chance = np.where(rows == columns, rates[rows], rates[rows] * rates[columns])
+        self._most = np.minimum(rates[rows], rates[columns])
+        # What the other units explain of each coupling is taken to be the same in all blocks.
+        whole = np.array([pack(model.J[block]) for model in sleeps])
+        alone = solve_batch(self._centre, moments, n_bins)
+        self._outside = (n_bins @ (whole - alone) / total)[self._entries]
+
+    def fit(
+        self, chosen: FloatArray, n_bins: FloatArray, relative: bool
+    ) -> tuple[FloatArray, FloatArray]:
+        """The couplings of the chosen blocks, and their coincidences over those of all blocks."""
+        pooled = pack(self._centre.frequencies)
+        moments = np.clip(self._chance + chosen @ self._excesses[relative] / n_bins, 0, self._most)
+        theta = solve_batch(self._centre, np.atleast_2d(moments), n_bins.ravel())
+        factors = np.maximum(moments / np.maximum(pooled, 1e-300), _LEAST_FACTOR)
+        J = theta.reshape(moments.shape)[..., self._entries] + self._outside
+        return J, factors[..., self._entries]
+
+
+def _strong_clusters(task: IsingModel, first: IntArray, second: IntArray) -> list[IntArray]:
+    """Sets of three units or more, joined by the task's strongest pairs first."""
+    rates = np.diag(task.frequencies)
+    spread = np.sqrt(rates * (1 - rates))
+    excess = task.frequencies[first, second] - rates[first] * rates[second]
+    strength = (task.J[first, second] > 0) * excess / (spread[first] * spread[second])
+    strong = np.argsort(-strength, kind="stable")[: np.count_nonzero(strength >= _STRONG)]
+    ends, labels = np.array([first[strong], second[strong]]), np.arange(len(rates))
+    for pair in ends.T:
+        if (joined := np.isin(labels, labels[pair])).sum() <= _LARGEST_CLUSTER:
+            labels[joined] = labels[pair[0]]
+    clusters = [np.flatnonzero(labels == k) for k in np.flatnonzero(np.bincount(labels) > 2)]
+    # A piece of a wide network depends on the rest more than on itself, which the step allows for.
+    return [
+        c for c in clusters if 2 * (e := np.isin(ends, c)).all(axis=0).sum() > e.any(axis=0).sum()
+    ]
 
 
 def _inverse_hessian(

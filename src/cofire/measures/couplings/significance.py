@@ -33,10 +33,11 @@ def potentiation_test(
 ) -> PotentiationTest:
     """Test whether Pot and Adj are larger than if the two sleeps were alike.
 
-    Blocks are exchanged between the sleeps within each sleep stage, the couplings are refitted by
-    one Newton step, and Pot and Adj are computed again. The true split gets the same refit. A
-    change in rates alone moves coincidences either relative to the rates or per unit of time, so
-    the test is done both ways, and the larger p-value counts.
+    Blocks are exchanged between the sleeps within each sleep stage, the couplings are refitted, and
+    Pot and Adj are computed again. The refit is exact within small clusters of strongly coupled
+    units and one Newton step elsewhere, and the true split gets the same. A change in rates alone
+    moves coincidences either relative to the rates or per unit of time, so the test is done both
+    ways, and the larger p-value counts.
 
     Parameters
     ----------

@@ -41,7 +41,7 @@ def _potentiation_panels(test: PotentiationTest) -> list[Panel]:
         test.null_pot,
         test.refitted_pot,
         test.p_relative,
-        "Pot, by the one-step refit",
+        "Pot, by the quick refit",
     )
     reading = f"{_null_reading(test)} The test refits Pot, so its value can differ."
     return [Panel("exchanges", with_depth("The test of Pot", test.sleep_depth), reading, draw)]
