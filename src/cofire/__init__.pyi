@@ -61,6 +61,8 @@ from .measures.drive.assemblies import Assemblies as Assemblies
 from .measures.drive.assemblies import assemblies as assemblies
 from .measures.drive.response import DriveResponse as DriveResponse
 from .measures.drive.response import drive_response as drive_response
+from .measures.drive.targeted import TargetedDrive as TargetedDrive
+from .measures.drive.targeted import targeted_drive as targeted_drive
 from .measures.reactivation.around_ripples import ripple_reactivation as ripple_reactivation
 from .measures.reactivation.events import activation_events as activation_events
 from .measures.reactivation.ica import ica_assemblies as ica_assemblies

@@ -23,6 +23,11 @@ class Coexistence(NamedTuple):
     def switching(self) -> BoolArray:
         return self.low != self.high
 
+    @property
+    def held(self) -> BoolArray:
+        """The units that only the high state keeps on."""
+        return self.high & ~self.low
+
     def terms(self, J: FloatArray) -> FloatArray:
         """Each pair's part of delta log P."""
         return J * (np.outer(self.high, self.high).astype(np.int8) - np.outer(self.low, self.low))
@@ -94,6 +99,8 @@ def sweep(
 
     def extremes(index: int) -> Coexistence:
         drive = round(index * step, 12)
+        if h.max() + drive <= 0:
+            return Coexistence(drive, *np.zeros((2, len(h)), np.bool_))
         states = settle(h + drive, J, n_runs, generator(seed, "drive", index))
         sizes = states.sum(axis=1)
         # Among states of one size, the most probable stands for them.

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 
 from cofire.analysis.section import Panel, panels
 from cofire.measures.couplings.results import IsingValidation, flagged
-from cofire.report.style import CHANCE, HIGHLIGHT, INK, legend_above, log_ticks
+from cofire.report.style import CHANCE, HIGHLIGHT, INK, draw_identity, legend_above, log_ticks
 from cofire.results.base import Result
+from cofire.runtime.arrays import FloatArray
 
 _ON_THE_LINE = "Points on the line are predicted well; what never occurs is left out."
 
@@ -54,6 +55,13 @@ def _panels(check: IsingValidation) -> list[Panel]:
             for name, (heading, caption) in scatters.items()
             if getattr(check, f"{name}_train").any()
         ),
+        Panel(
+            "covariances",
+            title("Model against data: covariances"),
+            "The covariance c_ij = f_ij - f_i f_j shows a poor fit more than f_ij does. Held-out "
+            "points far from the line mean overfitting, or a change over time.",
+            partial(_draw_covariances, check),
+        ),
     ]
 
 
@@ -72,6 +80,23 @@ def _draw_activity(check: IsingValidation, axes: Axes) -> None:
     axes.set_ylim(0.1 / check.n_train_bins, 1.5)
     log_ticks(axes.yaxis)
     legend_above(axes, columns=4)
+
+
+def _draw_covariances(check: IsingValidation, axes: Axes) -> None:
+    def covariances(source: str) -> FloatArray:
+        singles, pairs = (getattr(check, f"{name}_{source}") for name in ("singles", "pairs"))
+        return np.asarray(pairs - np.outer(singles, singles))[np.triu_indices(len(singles), 1)]
+
+    predicted = covariances("model")
+    size = 12 if len(predicted) < 300 else 4
+    for source, color, label in (("test", HIGHLIGHT, "held out"), ("train", INK, "training")):
+        if getattr(check, f"pairs_{source}") is not None:
+            observed = covariances(source)
+            axes.scatter(observed, predicted, size, color, lw=0, label=label, rasterized=True)
+    draw_identity(axes)
+    axes.locator_params(nbins=4)
+    axes.set(xlabel="Observed c_ij", ylabel="Predicted c_ij")
+    legend_above(axes, markerscale=2)
 
 
 def _draw_scatter(check: IsingValidation, name: str, axes: Axes) -> None:

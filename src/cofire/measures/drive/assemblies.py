@@ -68,6 +68,7 @@ def assemblies(
     n_runs: int = 300,
     active_share: float = 0.5,
     min_rise: float = 0.2,
+    search: str = "downward",
     seed: int = 0,
 ) -> Assemblies:
     """Find each epoch's assemblies with `drive_response`, and name the scenario across epochs.
@@ -97,6 +98,8 @@ def assemblies(
         The drive stops rising once every run ends with this share of the units active.
     min_rise : float, default 0.2
         A unit belongs to an assembly if its conditional mean rises by more than this.
+    search : {"downward", "silence"}, default "downward"
+        ``"silence"`` is the preprint's search alone, whose assemblies are those of the jumps.
     seed : int, default 0
         Seeds the fits and the order of the flips.
 
@@ -126,6 +129,7 @@ def assemblies(
             n_runs=n_runs,
             active_share=active_share,
             min_rise=min_rise,
+            search=search,
             seed=child_seed(seed, name),
         )
         for name, model in fits.models.items()
@@ -149,5 +153,8 @@ def assemblies(
 
 
 def _strongest_first(response: DriveResponse) -> list[set[int]]:
-    ranked = sorted(response.assemblies(), key=lambda assembly: -assembly["delta_log_p"])
+    ranked = response.assemblies()
+    # Groups come by their survival drive already. Delta log P would favour the largest.
+    if response.is_group is None:
+        ranked.sort(key=lambda assembly: -assembly["delta_log_p"])
     return [set(assembly["unit_ids"]) for assembly in ranked]

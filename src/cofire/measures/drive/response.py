@@ -10,22 +10,24 @@ from cofire.ising.drive import Coexistence, jumps, sweep
 from cofire.ising.model import IsingModel
 from cofire.measures.couplings.epoch_models import convergence_warnings
 from cofire.measures.couplings.results import flagged
+from cofire.measures.drive.naming import THRESHOLDS, survivors
 from cofire.measures.groups import total_within
 from cofire.results.base import Result
 from cofire.results.display import counted
-from cofire.results.fields import column, per_pair, per_unit, value
+from cofire.results.fields import column, per_pair, per_unit, stored_only, value
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.runtime.checks import require_between, require_whole
-from cofire.runtime.errors import InputError
+from cofire.runtime.errors import InputError, suggest
 from cofire.spikes.container import format_ids
 
 _LEAST_RELIABLE = 0.2
+_SEARCHES = ("downward", "silence")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class DriveResponse(Result, kind="drive_response"):
-    """One model's self-sustaining states under a rising drive, and its jumps in order of drive."""
+    """One model's self-sustaining states under a drive: its jumps, and what survives its fall."""
 
     converged: bool = value("Whether the Ising fit converged.")
     J: FloatArray = per_pair("The model's coupling.", json=False)
@@ -53,20 +55,45 @@ class DriveResponse(Result, kind="drive_response"):
     subgroup_delta_log_p: FloatArray = column(
         "subgroups", "The gain in log P within the subgroup.", "nats", json=False
     )
+    survivors: tuple[IntArray, ...] | None = column(
+        "survivors", "The ids of the units that a state holds on to the last.", optional=True
+    )
+    is_group: BoolArray | None = column(
+        "survivors", "Whether it survives below its limit, and so is named.", optional=True
+    )
+    survival_drive: FloatArray | None = column(
+        "survivors", "The lowest drive at which the state survives.", optional=True
+    )
+    onset_drive: FloatArray | None = column(
+        "survivors", "The mean drive at which its units switch on alone.", optional=True
+    )
+    limit_drive: FloatArray | None = column(
+        "survivors", "Noise or shared coupling could hold it down to this drive.", optional=True
+    )
+    survivor_delta_log_p: FloatArray | None = column(
+        "survivors", "Its gain in log P from couplings over the low state.", "nats", optional=True
+    )
+    thresholds: dict[str, float] | None = stored_only("The fixed numbers that named the groups.")
 
     def assemblies(self) -> list[dict[str, Any]]:
-        """The jumps that lift at least two units.
+        """The named groups; after a search from silence, the jumps that lift at least two units.
 
         Returns
         -------
         list of dict
-            In order of drive, each with ``unit_ids``, ``drive`` and ``delta_log_p`` (nats).
+            In order of drive, each with ``unit_ids``, ``drive`` and ``delta_log_p`` (nats). A
+            group's drive is the lowest at which it survives, and a jump's that of its peak.
         """
-        rows = zip(self.members, self.drive.tolist(), self.delta_log_p.tolist(), strict=True)
+        columns: tuple[Any, ...]
+        if self.is_group is None:
+            listed = [len(members) >= 2 for members in self.members]
+            columns = self.members, self.drive, self.delta_log_p, listed
+        else:
+            columns = self.survivors, self.survival_drive, self.survivor_delta_log_p, self.is_group
         return [
-            {"unit_ids": members.tolist(), "drive": drive, "delta_log_p": gain}
-            for members, drive, gain in rows
-            if len(members) >= 2
+            {"unit_ids": members.tolist(), "drive": float(drive), "delta_log_p": float(gain)}
+            for members, drive, gain, named in zip(*columns, strict=True)
+            if named
         ]
 
     def delta_log_p_within(self, group: Sequence[int] | IntArray) -> FloatArray:
@@ -103,8 +130,9 @@ class DriveResponse(Result, kind="drive_response"):
 
 def listed_assemblies(response: DriveResponse) -> str:
     groups = response.assemblies()
-    if len(groups) > 3 or any(len(assembly["unit_ids"]) > 15 for assembly in groups):
-        return f"{len(groups)} of up to {max(map(len, response.members))} units"
+    largest = max((len(assembly["unit_ids"]) for assembly in groups), default=0)
+    if len(groups) > 3 or largest > 15:
+        return f"{len(groups)} of up to {largest} units"
     return " and ".join(f"[{format_ids(assembly['unit_ids'])}]" for assembly in groups) or "none"
 
 
@@ -116,6 +144,7 @@ def drive_response(
     n_runs: int = 300,
     active_share: float = 0.5,
     min_rise: float = 0.2,
+    search: str = "downward",
     seed: int = 0,
 ) -> DriveResponse:
     """Add a rising drive to every field of a model, and find the units that switch on together.
@@ -124,6 +153,10 @@ def drive_response(
     does. If runs at one drive end in states two or more active units apart, that is a jump. Its
     assembly is the units whose conditional mean rises across it, and delta log P is the change in
     the sum of J_ij s_i s_j.
+
+    A strong group switches on in every run, and leaves no jump. So active states are also followed
+    as the drive falls. The units that one holds on to the last are named as a group if it survives
+    to a lower drive than noise in the couplings, or a coupling shared by all units, could explain.
 
     Parameters
     ----------
@@ -137,6 +170,8 @@ def drive_response(
         The drive stops rising once every run ends with this share of the units active.
     min_rise : float, default 0.2
         A unit belongs to the assembly if its conditional mean rises by more than this.
+    search : {"downward", "silence"}, default "downward"
+        ``"silence"`` is the preprint's search alone, whose assemblies are those of the jumps.
     seed : int, default 0
         Seeds the order of the flips.
 
@@ -144,7 +179,7 @@ def drive_response(
     -------
     DriveResponse
         The least and most active state at each drive, and each jump's ``members``, ``drive`` and
-        ``delta_log_p`` (nats).
+        ``delta_log_p`` (nats). ``assemblies()`` lists the named groups.
 
     References
     ----------
@@ -159,10 +194,11 @@ def drive_response(
     >>> cofire.drive_response(model).assemblies()[0]["unit_ids"]
     [8, 9, 10, 11, 16]
     """
-    if not isinstance(model, IsingModel):
-        raise InputError(f"model is a {type(model).__name__}. Give what fit_ising returns.")
-    if not (np.isfinite(model.h).all() and np.isfinite(model.J).all()):
-        raise InputError("The model has fields or couplings that are not finite. Fit it again.")
+    require_model(model)
+    if search not in _SEARCHES:
+        raise InputError(
+            f"There is no search {search!r}. {suggest(str(search), _SEARCHES)}", option="search"
+        )
     require_between(drive_step, "drive_step", 1e-4)
     require_whole(n_runs, "n_runs", 2)
     require_between(active_share, "active_share", 0, 1)
@@ -184,7 +220,8 @@ def drive_response(
     epoch = next(iter(model.intervals), "the model")
     warnings = convergence_warnings({epoch: model})
     listed = np.array([inside.sum() >= 2 for inside in members], dtype=np.bool_)
-    if doubtful := np.count_nonzero(listed & (reliable < _LEAST_RELIABLE * gains)):
+    doubtful = np.count_nonzero(listed & (reliable < _LEAST_RELIABLE * gains))
+    if doubtful and search == "silence":
         warnings += (
             f"{doubtful} of the {listed.sum()} assemblies in {epoch} may be noise: under "
             f"{_LEAST_RELIABLE:.0%} of their delta log P comes from couplings beyond 3 error bars.",
@@ -213,7 +250,28 @@ def drive_response(
         subgroups=tuple(ids[places] for _, places, _ in subgroups),
         subgroup_delta_log_p=np.array([gain for _, _, gain in subgroups]),
         warnings=warnings,
+        **(_survivor_columns(model, states) if search == "downward" else {}),
     )
+
+
+def require_model(model: IsingModel) -> None:
+    if not isinstance(model, IsingModel):
+        raise InputError(f"model is a {type(model).__name__}. Give what fit_ising returns.")
+    if not (np.isfinite(model.h).all() and np.isfinite(model.J).all()):
+        raise InputError("The model has fields or couplings that are not finite. Fit it again.")
+
+
+def _survivor_columns(model: IsingModel, states: list[Coexistence]) -> dict[str, Any]:
+    rows = survivors(model, (pair for pair in states if pair.held.sum() >= 2))
+    return {
+        "survivors": tuple(model.unit_ids[row.states.held] for row in rows),
+        "is_group": np.array([row.named for row in rows], dtype=np.bool_),
+        "survival_drive": np.array([row.states.drive for row in rows]),
+        "onset_drive": np.array([row.onset for row in rows]),
+        "limit_drive": np.array([row.limit for row in rows]),
+        "survivor_delta_log_p": np.array([row.states.delta_log_p(model.J) for row in rows]),
+        "thresholds": dict(THRESHOLDS),
+    }
 
 
 def _shrinking(

@@ -15,9 +15,7 @@ def _finding(result: Assemblies) -> str:
     counts = (
         f"{len(response.assemblies())} in {name}" for name, response in result.responses.items()
     )
-    return flagged(
-        f"groups that switch on together in the model: {', '.join(counts)}", result.converged
-    )
+    return flagged(f"groups under a drive in the models: {', '.join(counts)}", result.converged)
 
 
 ANALYSIS = Analysis(
