@@ -16,10 +16,11 @@ from cofire.measures.couplings.changes import (
 )
 from cofire.measures.couplings.epoch_models import convergence_warnings, fits_for
 from cofire.measures.couplings.group_growth import completed_groups
-from cofire.measures.couplings.results import IsingFits, Potentiation
+from cofire.measures.couplings.results import IsingFits, Potentiation, ambiguity_warnings
+from cofire.measures.couplings.stability import group_stability
 from cofire.measures.groups import separate_groups, top_component, total_within
 from cofire.results.recorded import measure
-from cofire.runtime.checks import require_between
+from cofire.runtime.checks import require_between, require_whole
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.adapters import SpikesLike
 from cofire.spikes.intervals import IntervalsLike
@@ -39,6 +40,7 @@ def potentiation(
     significance: float = 3.0,
     threshold: float = 0.22,
     min_group_strength: float = 0.25,
+    n_resamples: int = 100,
     seed: int = 0,
 ) -> Potentiation:
     """Sum the changes in coupling between two sleeps that go the way of the task.
@@ -64,8 +66,11 @@ def potentiation(
         The eigenvector entry above which a unit belongs to `group`.
     min_group_strength : float, default 0.25
         A further entry of `groups` needs this share of the first one's eigenvalue.
+    n_resamples : int, default 100
+        How often the couplings are drawn anew within their error bars, to see how firmly each unit
+        belongs to the group. 0 leaves that out.
     seed : int, default 0
-        The seed of the fits.
+        The seed of the fits and of those draws.
 
     Returns
     -------
@@ -96,6 +101,7 @@ def potentiation(
     require_between(significance, "significance")
     require_between(threshold, "threshold", 0, 1)
     require_between(min_group_strength, "min_group_strength", 0, 1)
+    require_whole(n_resamples, "n_resamples", 0)
     fits = three_fits(spiketrains, fits, seed, pre=pre, task=task, post=post)
     before, during, after = epochs = epoch_couplings(fits.models)
     changes = coupling_changes(before, during, after, significance)
@@ -112,6 +118,7 @@ def potentiation(
     counts = class_counts(*epochs, significance)
     expected, p_values = class_tests(counts)
     null, n_pairs = mismatched_null(*epochs, significance), int(counts.sum())
+    stability = group_stability(epochs, significance, threshold, n_resamples, seed)
     return Potentiation(
         unit_ids=ids,
         intervals=fits.intervals,
@@ -148,7 +155,9 @@ def potentiation(
         threshold_groups=tuple(ids[weights > level] for level in _THRESHOLDS),
         groups=tuple(ids[members] for members in groups),
         group_pots=np.array([total_within(changes.terms, members) for members in groups]),
-        warnings=convergence_warnings(fits.models),
+        warnings=convergence_warnings(fits.models)
+        + ambiguity_warnings(stability.get("group_ambiguous")),
+        **stability,
     )
 
 

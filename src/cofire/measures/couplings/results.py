@@ -9,9 +9,11 @@ from cofire.ising.model import IsingModel
 from cofire.measures.depth.results import OUTCOME_OF_DEPTH, with_depth
 from cofire.results.base import Result
 from cofire.results.display import counted, number, tested
-from cofire.results.fields import column, part, per_pair, per_unit, value
+from cofire.results.fields import column, part, per_pair, per_unit, stored_only, value
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.spikes.container import format_ids
+
+TOO_CLOSE = "the two top eigenvalues are too close to name one group"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -116,7 +118,7 @@ class PotentiationTest(Result, kind="potentiation_test"):
     least_p_value: float = value("The smallest p-value that these blocks and exchanges can give.")
     n_blocks: int = value("The number of blocks in the two sleeps.")
     n_reliable_pairs: int = value("The pairs whose coupling is reliably nonzero in the task.")
-    refitted_pot: float = value("Pot by the one-step refit behind p_relative.")
+    refitted_pot: float = value("Pot by the quick refit behind p_relative.")
     refitted_adj: float = value("Adj by that refit.")
     converged: bool = value("Whether the three Ising fits converged.")
     sleep_depth: str | None = value(OUTCOME_OF_DEPTH, optional=True)
@@ -205,6 +207,20 @@ class Potentiation(Result, kind="potentiation"):
     threshold_groups: tuple[IntArray, ...] = column("thresholds", "The ids of the units above it.")
     groups: tuple[IntArray, ...] = column("groups", "The unit ids of a separate size-aware group.")
     group_pots: FloatArray = column("groups", "The part of Pot from pairs within that group.")
+    group_frequency: FloatArray | None = per_unit(
+        "The share of resampled couplings that put the unit in the paper's group.", optional=True
+    )
+    size_aware_frequency: FloatArray | None = per_unit(
+        "The same for the size-aware group.", optional=True
+    )
+    eigenvalue_gap: float | None = value(
+        "The largest eigenvalue of Pot's terms less the second.", optional=True
+    )
+    eigenvalue_gap_sd: float | None = value("Its SD over resampled couplings.", optional=True)
+    group_ambiguous: bool | None = value(
+        "Whether those eigenvalues are too close to name one group.", optional=True
+    )
+    least_gap: float | None = stored_only("The gap, in SDs, under which they are too close.")
     test: PotentiationTest | None = part("The calibrated test of Pot and Adj.", optional=True)
     leave_one_out: LeaveOneOut | None = part("Pot without each unit.", optional=True)
     duration_matched: DurationMatched | None = part(
@@ -219,7 +235,19 @@ class Potentiation(Result, kind="potentiation"):
         )
         if not np.array_equal(self.group, self.size_aware_group):
             text += f" (size-aware: {format_ids(self.size_aware_group)})"
+        if self.group_ambiguous:
+            text += f"; {TOO_CLOSE}"
         return flagged(text, self.converged)
+
+
+def ambiguity_warnings(group_ambiguous: bool | None) -> tuple[str, ...]:
+    """What every result that is built on the potentiated group must say."""
+    if not group_ambiguous:
+        return ()
+    return (
+        f"The potentiated group is uncertain: {TOO_CLOSE}, and noise could put other units first. "
+        "See each unit's group_frequency, and the separate groups, in the result of potentiation.",
+    )
 
 
 def flagged(summary: str, converged: bool | None) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 from cofire.analysis.context import Context
 from cofire.measures.couplings.epoch_models import convergence_warnings
+from cofire.measures.couplings.results import ambiguity_warnings
 from cofire.runtime.errors import InsufficientDataError
 from cofire.spikes.container import format_ids
 
@@ -15,6 +16,7 @@ def chosen_group(context: Context) -> list[int]:
         return list(context.options["group"])
     potentiated = context.results["potentiation"]
     context.warnings.extend(convergence_warnings(context.results["ising"].models))
+    context.warnings.extend(ambiguity_warnings(potentiated.group_ambiguous))
     if len(potentiated.group) >= 2:
         return potentiated.group.tolist()
     if len(potentiated.size_aware_group) >= 2:

@@ -13,7 +13,7 @@ from cofire.measures.couplings.controls import (
 )
 from cofire.measures.couplings.epoch_models import IsingFits, fit_ising_epochs
 from cofire.measures.couplings.potentiation import Potentiation, potentiation
-from cofire.measures.couplings.results import flagged
+from cofire.measures.couplings.results import TOO_CLOSE, flagged
 from cofire.measures.couplings.significance import potentiation_test
 from cofire.measures.depth.results import with_depth
 from cofire.measures.groups import with_matched_others
@@ -78,6 +78,8 @@ def _finding(result: Potentiation) -> str:
         text = tested(result.p_value, f"couplings {follow}", f"couplings do not clearly {follow}")
         if result.p_value <= ALPHA and result.test:
             text = with_depth(text, result.test.sleep_depth)
+    if result.group_ambiguous:
+        text += f"; {TOO_CLOSE}"
     return flagged(text, result.converged)
 
 

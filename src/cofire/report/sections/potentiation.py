@@ -10,7 +10,15 @@ from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.couplings.results import DurationMatched, LeaveOneOut, Potentiation, flagged
 from cofire.report.class_bars import draw_classes
 from cofire.report.methods import exchange_methods
-from cofire.report.style import CHANCE, HIGHLIGHT, INK, draw_matrix, label_units, legend_above
+from cofire.report.style import (
+    CHANCE,
+    HIGHLIGHT,
+    INK,
+    draw_identity,
+    draw_matrix,
+    label_units,
+    legend_above,
+)
 from cofire.runtime.arrays import FloatArray
 from cofire.spikes.recording import EPOCHS
 
@@ -25,7 +33,7 @@ def _methods(result: Potentiation) -> str:
         "coupling between the sleeps where the task's coupling exceeded the earlier sleep's. The "
         f"potentiated group was the units above {options['threshold']:g} in the top eigenvector of "
         "the matrix of those terms. As a control, the two sleeps were exchanged."
-    ) + exchange_methods("Pot", result.test, " within any scored stages, with a one-step refit")
+    ) + exchange_methods("Pot", result.test, " within any scored stages, with a quick refit")
 
 
 SECTION = Section(
@@ -103,6 +111,22 @@ def _panels(result: Potentiation) -> list[Panel]:
             "Correlation indices also carry indirect effects, so the group usually stands out "
             "less here than among the couplings.",
             partial(_draw_changes, result, "CI", result.CI_task, result.CI_post - result.CI_pre),
+        ),
+        has_group
+        and result.group_frequency is not None
+        and Panel(
+            "group_frequency",
+            "How firmly each unit belongs to the group",
+            "The couplings were drawn anew within their error bars. A firm member is in the group "
+            "nearly every time.",
+            partial(_draw_frequency, result),
+        ),
+        Panel(
+            "task_against_post",
+            "Couplings in the task and in the later sleep",
+            "Each pair is marked by the sign of its coupling in the earlier sleep. Potentiated "
+            "pairs lie at the upper right, though they were weak or negative before.",
+            partial(_draw_task_against_post, result),
         ),
         result.negative_terms.any()
         and Panel(
@@ -189,6 +213,22 @@ def _draw_changes(
     legend_above(axes)
 
 
+def _draw_task_against_post(result: Potentiation, axes: Axes) -> None:
+    member = np.isin(result.unit_ids, result.group)
+    positive = result.J_pre > 0
+    for pairs, style, label in (
+        (positive, {"marker": "+", "color": INK}, "positive in pre"),
+        (~positive, {"marker": "_", "color": CHANCE}, "not positive"),
+        (np.outer(member, member), {"marker": "o", "color": HIGHLIGHT, "mfc": "none"}, "group"),
+    ):
+        if (shown := np.triu(pairs, 1)).any():
+            couplings = result.J_task[shown], result.J_post[shown]
+            axes.plot(*couplings, ls="", mew=0.8, label=label, rasterized=True, **style)
+    draw_identity(axes)
+    axes.set(xlabel="J in the task", ylabel="J in the later sleep")
+    legend_above(axes)
+
+
 def _draw_weights(result: Potentiation, axes: Axes) -> None:
     places = np.arange(len(result.unit_ids))
     colors = np.where(np.isin(result.unit_ids, result.group), HIGHLIGHT, CHANCE)
@@ -202,6 +242,16 @@ def _draw_weights(result: Potentiation, axes: Axes) -> None:
     axes.plot(places[sized], result.weights[sized], ".", color=INK, label="size-aware group")
     label_units(axes, result.unit_ids)
     axes.set_ylabel("Entry in the top eigenvector")
+    legend_above(axes)
+
+
+def _draw_frequency(result: Potentiation, axes: Axes) -> None:
+    places = np.arange(len(result.unit_ids))
+    shares = np.asarray(result.group_frequency)
+    axes.vlines(places, 0, shares, color=HIGHLIGHT, lw=2, label="paper's group")
+    axes.plot(places, np.asarray(result.size_aware_frequency), ".", color=INK, label="size-aware")
+    label_units(axes, result.unit_ids)
+    axes.set(ylabel="Share of draws in the group", ylim=(-0.03, 1.05))
     legend_above(axes)
 
 
