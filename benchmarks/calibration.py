@@ -1,7 +1,7 @@
 """How often each test rejects at 0.05: on recordings without the effect, and on those with it.
 
     python benchmarks/calibration.py [PART ...] [--draws N] [--case TEXT] [--save FILE]
-                                     [--verdict-only]
+                                     [--verdict-only | --couplings-only]
 
 Recordings go through `cofire.analyze` with its default tests. Draw k of a case always has the same
 seed, so more draws extend a figure and never replace it.
@@ -33,7 +33,7 @@ OFF = {"enabled": False}
 LEAN = {
     "replayed_assemblies": {"coactivation": OFF, "ripple_response": OFF},
     "ising": {"validation": OFF},
-    "potentiation": {"leave_one_out": OFF, "duration_matched": OFF},
+    "potentiation": {"n_resamples": 0, "leave_one_out": OFF, "duration_matched": OFF},
     "coactivation": {"n_random_groups": 0},
     "reactivation": dict.fromkeys(("ica", "events", "ripples"), OFF),
     "dictionary": {
@@ -166,16 +166,32 @@ CASES = {
 }
 
 
-def sleep_outcomes(results, group):
-    """Whether each test of the sleeps rejects, ours and the paper's. A skipped one does not."""
-    found, verdict = results["potentiation"], results["verdict"]
-    together, replay = results.get("coactivation"), results["reactivation"]
+def coupling_outcomes(results, group):
+    found, together = results["potentiation"], results.get("coactivation")
     yield "Pot", found.p_value <= ALPHA
     yield "Pot, paper", found.pot > found.pot_null_mean + found.pot_null_sd
     yield "Adj", found.test.adj_p_value <= ALPHA
     yield "Adj, paper", found.adj > found.adj_null_mean + found.adj_null_sd
     yield "CoA", bool(together and together.p_value <= ALPHA)
     yield "CoA, paper", bool(together and together.delta_log_max > 1.5)
+    if len(group):
+        yield "CoA tests the planted cells", bool(together and set(together.test.group) == {*group})
+
+
+def couplings_only(job):
+    """Pot, Adj and CoA alone."""
+    part, case, draw = job
+    seed = zlib.crc32(case.encode()) // 2 + draw
+    with cofire.limit_threads(1):
+        recording, group = CASES[part][case][0](seed)
+        results = cofire.analyze(recording, only=["coactivation"], seed=seed, config=LEAN)
+    return {name: float(value) for name, value in coupling_outcomes(results, group)}
+
+
+def sleep_outcomes(results, group):
+    """Whether each test of the sleeps rejects, ours and the paper's. A skipped one does not."""
+    verdict, replay = results["verdict"], results["reactivation"]
+    yield from coupling_outcomes(results, group)
     yield "reactivation", replay.p_value <= ALPHA
     yield "reactivation, paper", replay.total_replay["post"] > replay.total_replay["pre"]
     yield "verdict", verdict.outcome == "assembly"
@@ -258,8 +274,10 @@ def main():
     parser.add_argument("--draws", type=int, help="recordings per case")
     parser.add_argument("--save", help="keep each draw in this file, and take up from it")
     parser.add_argument("--verdict-only", action="store_true", help="leave out the papers' tests")
+    parser.add_argument("--couplings-only", action="store_true", help="only Pot, Adj and CoA")
     arguments = parser.parse_args()
     run = verdict_outcomes if arguments.verdict_only else outcomes
+    run = couplings_only if arguments.couplings_only else run
     known = {}
     if arguments.save:
         with open(arguments.save, "a+") as file:

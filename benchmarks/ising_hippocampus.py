@@ -56,6 +56,14 @@ def main():
     seconds, fits = timed(partial(fit, seed=arguments.seed))
     show(f"three epochs of {len(fits.unit_ids)} units", seconds, "s", at_most=300)
 
+    again = fit(seed=arguments.seed + 1)
+    pairs = np.triu_indices(len(fits.unit_ids), 1)
+    for name, model in fits.models.items():
+        ratios = model.J_error[pairs] / again.models[name].J_error[pairs]
+        differences = 100 * (np.maximum(ratios, 1 / ratios) - 1)
+        label = f"{name}, 95% of the error bars agree with another seed's within"
+        show(label, np.quantile(differences, 0.95), "%", at_most=8)
+
     n_sweeps = 2_000_000 if arguments.quick else 50_000_000
     for name, model in fits.models.items():
         show(f"{name}, converged after {model.n_iterations} steps", model.converged, at_least=1)

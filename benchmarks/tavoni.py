@@ -34,7 +34,7 @@ def driven_example(n_seeds: int) -> None:
         model = cofire.fit_ising_moments(
             reference["frequencies"], reference["n_bins"], unit_ids=range(1, 38), seed=seed
         )
-        found = cofire.drive_response(model, seed=seed)
+        found = cofire.drive_response(model, search="silence", seed=seed)
         right += (
             len(found.drive) == 2
             and bool(((found.drive > 2) & (found.drive < 3)).all())

@@ -38,7 +38,8 @@ def planted(model, *groups):
 
 
 def test_a_planted_jump_in_closed_form(fits):
-    response = drive_response(planted(fits.models["task"], [11, 13, 15, 17]), active_share=0.2)
+    model = planted(fits.models["task"], [11, 13, 15, 17])
+    response = drive_response(model, active_share=0.2, search="silence")
     assert response.assemblies() == [
         {"unit_ids": [11, 13, 15, 17], "drive": 3.02, "delta_log_p": 9}
     ]
@@ -57,10 +58,11 @@ A, B = [11, 12, 13, 14], [15, 16, 17]
     ("pre", "post", "scenario"),
     [([], [A], "replayed"), ([B], [A + B], "merged"), ([A], [A], "conserved"), ([B], [B], "none")],
 )
-def test_planted_scenarios(fits, pre, post, scenario):
+@pytest.mark.parametrize("search", ["downward", "silence"])
+def test_planted_scenarios(fits, search, pre, post, scenario):
     groups = {"pre": pre, "task": [A], "post": post}
     models = {name: planted(model, *groups[name]) for name, model in fits.models.items()}
-    data = assemblies([], fits=replace(fits, models=models)).to_dict()
+    data = assemblies([], fits=replace(fits, models=models), search=search).to_dict()
     assert data["scenario"] == scenario
     assert {name: [found["unit_ids"] for found in data[name]] for name in groups} == groups
 
@@ -73,12 +75,15 @@ def test_each_task_assembly_has_its_own_scenario():
 def test_only_assemblies_without_reliable_couplings_are_called_noise(fits):
     model = planted(fits.models["task"], A)
     sure, unsure = (
-        drive_response(replace(model, J_error=np.full((20, 20), error))) for error in (0.4, 0.6)
+        drive_response(replace(model, J_error=np.full((20, 20), error)), search="silence")
+        for error in (0.4, 0.6)
     )
     assert (sure.reliable_delta_log_p.tolist(), sure.warnings) == ([9], ())
     assert unsure.reliable_delta_log_p.tolist() == [0]
     assert unsure.warnings[0].startswith("1 of the 1 assemblies in task may be noise")
-    assert any("may be noise" in text for text in assemblies([], fits=fits).warnings)
+    from_silence = assemblies([], fits=fits, search="silence")
+    assert any("may be noise" in text for text in from_silence.warnings)
+    assert not any(r.assemblies() for r in assemblies([], fits=fits).responses.values())
 
 
 def test_threads_do_not_change_the_result(fits):
@@ -97,6 +102,21 @@ def test_our_own_fit_of_the_37_cell_example(shared):
     assert set(response.members[1]) >= {1, 9, 10, 16, 26, 29}
     assert len(response.members[1]) <= 12
     assert response.reliable_delta_log_p[1] > 0.5 * response.delta_log_p[1]
+
+
+def test_the_cluster_expansion_gives_the_preprints_assembly(shared):
+    reference = json.loads((shared / "reference" / "ace-neural-recording.json").read_text())
+    data = reference["frequencies"], reference["n_bins"]
+    # The preprint's rule, at which the search stops, is the first fit within sampling error.
+    response = drive_response(
+        fit_ising_moments(*data, unit_ids=range(1, 38), solver="ace"), n_runs=3000
+    )
+    jump = response.delta_log_p.argmax()
+    largest = response.unit_ids[np.argsort(-response.rises[:, jump])[:9]]
+    assert sorted(largest) == [1, 9, 10, 16, 18, 20, 21, 26, 29]
+    assert response.delta_log_p[jump] == pytest.approx(16.2, rel=0.05)
+    [group] = response.assemblies()
+    assert set(group["unit_ids"]) >= {1, 9, 20, 21, 26}
 
 
 def test_json_of_a_real_recording(pfc6_recording):

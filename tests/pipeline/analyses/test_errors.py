@@ -28,6 +28,7 @@ WRONG_FOR_ANY_RECORDING = {
     "coactivation.group": [1, 1],
     "coactivation.test.max_group_size": 1,
     "assemblies.n_runs": 1,
+    "assemblies.search": "upward",
     "ripple_response.bin_size": 0.2,
     "ripple_response.events": "spindles",
     "reactivation.n_surrogates": 5,

@@ -16,6 +16,9 @@ from cofire.runtime.arrays import BoolArray
 NOISE_LEVEL = 0.05
 # However well the couplings are known, a group must double the odds of its members.
 LEAST_MARGIN = log(2)
+# The shared coupling that is assumed for a state of all units, which leaves no others to show it:
+# that of down states in a quarter of the time.
+MOST_SHARED = log(4 / 3)
 # One group's couplings have no second positive eigenvalue. Two groups of five give this share of
 # the first if their couplings across are two thirds of those within.
 SECOND_EIGENVALUE = 0.1
@@ -23,6 +26,7 @@ LEAST_PART = 3  # units; nearly any group holds a pair that is tighter than the 
 THRESHOLDS = {
     "noise_level": NOISE_LEVEL,
     "least_margin": LEAST_MARGIN,
+    "most_shared": MOST_SHARED,
     "second_eigenvalue": SECOND_EIGENVALUE,
     "least_part": LEAST_PART,
     "same_cells": SAME_CELLS,
@@ -67,7 +71,7 @@ def judged(model: IsingModel, core: Coexistence) -> Survivor:
     onset = -float(np.mean((model.h + model.J @ (core.high & core.low))[members]))
     # Up and down states couple all units a little, which holds any large set together.
     others = model.J[np.triu(~np.outer(members, members), 1)]
-    shared = (members.sum() - 1) * max(float(np.median(others)), 0) if len(others) else 0
+    shared = (members.sum() - 1) * (max(np.median(others), 0) if len(others) else MOST_SHARED)
     return Survivor(core, onset, onset - shared - max(_by_noise(model, members), LEAST_MARGIN))
 
 
