@@ -84,6 +84,12 @@ def test_an_input_to_a_member_switches_its_group_on():
     assert cofire.plot(result, "targeted").axes[0].has_data()
 
 
+def test_a_group_that_the_drive_alone_switches_on_is_not_the_targets():
+    model = model_of((A, 1.5), ([9, 10], 0.5))
+    result = cofire.targeted_drive(replace(model, h=model.h - 2 * (model.unit_ids > 8)), [9])
+    assert (result.members[0].tolist(), result.groups[0].tolist()) == ([9, 10], [])
+
+
 @pytest.mark.parametrize("targets", [[99], [], [[]], "0", 3, [0.5]])
 def test_targets_that_are_no_units_are_refused(targets):
     with pytest.raises(cofire.InputError, match="Give a list of unit ids"):

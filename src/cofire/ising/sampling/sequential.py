@@ -85,7 +85,7 @@ def _advance(
         for swap in range(n_swaps + 1):
             if swap:
                 slot = int(uniforms[row, 2 * swap - 1] * (n_on + 1))
-                unit = int(active[slot])
+                unit = int(np.int64(active[slot]))
                 states[row, unit], free[unit] = False, 1.0
                 total = _scale(odds, inverses, unit, free)
             left = uniforms[row, 2 * swap] * total

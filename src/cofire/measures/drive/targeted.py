@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cofire.ising.drive import Coexistence
 from cofire.ising.model import IsingModel
 from cofire.ising.survival import Landscape
 from cofire.measures.couplings.epoch_models import convergence_warnings
@@ -83,10 +84,14 @@ def targeted_drive(
     chosen = _checked_targets(ids if targets is None else targets, ids)
     landscape = Landscape(model.h, model.J)
     lit = [landscape.ignition(target) for target in chosen]
-    groups = []
-    for pair in lit:
-        cores = landscape.cores([landscape.just_holding(pair.high)]) if pair else []
-        groups.append(ids[cores[0].held] if cores and judged(model, cores[0]).named else ids[:0])
+
+    def group(pair: Coexistence) -> IntArray:
+        for core in landscape.cores([landscape.just_holding(pair.high)]):
+            # A group that the drive alone had switched on owes nothing to the target.
+            if judged(model, core).named and pair.held[core.held].mean() > 0.5:
+                return ids[core.held]
+        return ids[:0]
+
     return TargetedDrive(
         unit_ids=ids,
         intervals=model.intervals,
@@ -95,7 +100,7 @@ def targeted_drive(
         ignition_drive=np.array([pair.drive if pair else np.nan for pair in lit]),
         members=tuple(ids[pair.held] if pair else ids[:0] for pair in lit),
         delta_log_p=np.array([pair.delta_log_p(model.J) if pair else np.nan for pair in lit]),
-        groups=tuple(groups),
+        groups=tuple(group(pair) if pair else ids[:0] for pair in lit),
         thresholds=dict(THRESHOLDS),
         warnings=convergence_warnings({next(iter(model.intervals), "the model"): model}),
     )
