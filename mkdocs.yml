@@ -45,6 +45,7 @@ nav:
       - dandi.md
       - reports.md
       - cohorts.md
+      - experiments.md
       - machines.md
       - neo-elephant-pynapple.md
       - viewing-results.md

@@ -69,7 +69,7 @@ def _finding(result: ReplayedAssemblies) -> str:
     if not result.assemblies:
         return result.summary()
     groups = counted(len(result.assemblies), "group")
-    return f"{groups} found in the task, {len(result.replayed) or 'none'} reactivated as such"
+    return f"{groups} found in the task, {len(result.replayed) or 'none'} reactivated in sleep"
 
 
 ANALYSIS = Analysis(
@@ -85,5 +85,6 @@ ANALYSIS = Analysis(
     off_by_default=("elephant",),
     cost=Cost(per_thousand_pair_hours=0.001),
     finding=_finding,
+    main_value="candidate_effect",  # the cohort makes it, since it rests on the verdict too
     section="cofire.report.sections.replayed_assemblies:SECTION",
 )
