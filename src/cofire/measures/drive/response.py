@@ -209,23 +209,13 @@ def drive_response(
     best = [jump.strongest for jump in leaps]
     rises = [pair.rise(model.h, J) for pair in best]
     members = [rise > min_rise for rise in rises]
-    subgroups = [
-        (row, *subgroup)
-        for row, pair in enumerate(best)
-        for subgroup in _shrinking(pair, J, members[row])
-    ]
     gains = np.array([pair.delta_log_p(J) for pair in best])
     reliable_couplings = np.where(np.abs(J) > 3 * model.J_error, J, 0.0)
     reliable = np.array([pair.delta_log_p(reliable_couplings) for pair in best])
     epoch = next(iter(model.intervals), "the model")
     warnings = convergence_warnings({epoch: model})
-    listed = np.array([inside.sum() >= 2 for inside in members], dtype=np.bool_)
-    doubtful = np.count_nonzero(listed & (reliable < _LEAST_RELIABLE * gains))
-    if doubtful and search == "silence":
-        warnings += (
-            f"{doubtful} of the {listed.sum()} assemblies in {epoch} may be noise: under "
-            f"{_LEAST_RELIABLE:.0%} of their delta log P comes from couplings beyond 3 error bars.",
-        )
+    if search == "silence":
+        warnings += _noise_warnings(epoch, members, reliable < _LEAST_RELIABLE * gains)
     return DriveResponse(
         unit_ids=ids,
         intervals=model.intervals,
@@ -246,9 +236,7 @@ def drive_response(
         ),
         low_state=tuple(ids[pair.low] for pair in best),
         high_state=tuple(ids[pair.high] for pair in best),
-        subgroup_jump=np.array([row for row, _, _ in subgroups], dtype=np.int64),
-        subgroups=tuple(ids[places] for _, places, _ in subgroups),
-        subgroup_delta_log_p=np.array([gain for _, _, gain in subgroups]),
+        **_subgroup_columns(model, best, members),
         warnings=warnings,
         **(_survivor_columns(model, states) if search == "downward" else {}),
     )
@@ -259,6 +247,31 @@ def require_model(model: IsingModel) -> None:
         raise InputError(f"model is a {type(model).__name__}. Give what fit_ising returns.")
     if not (np.isfinite(model.h).all() and np.isfinite(model.J).all()):
         raise InputError("The model has fields or couplings that are not finite. Fit it again.")
+
+
+def _noise_warnings(epoch: str, members: list[BoolArray], weak: BoolArray) -> tuple[str, ...]:
+    listed = np.array([inside.sum() >= 2 for inside in members], dtype=np.bool_)
+    if not (doubtful := np.count_nonzero(listed & weak)):
+        return ()
+    return (
+        f"{doubtful} of the {listed.sum()} assemblies in {epoch} may be noise: under "
+        f"{_LEAST_RELIABLE:.0%} of their delta log P comes from couplings beyond 3 error bars.",
+    )
+
+
+def _subgroup_columns(
+    model: IsingModel, best: list[Coexistence], members: list[BoolArray]
+) -> dict[str, Any]:
+    subgroups = [
+        (row, *subgroup)
+        for row, pair in enumerate(best)
+        for subgroup in _shrinking(pair, model.J, members[row])
+    ]
+    return {
+        "subgroup_jump": np.array([row for row, _, _ in subgroups], dtype=np.int64),
+        "subgroups": tuple(model.unit_ids[places] for _, places, _ in subgroups),
+        "subgroup_delta_log_p": np.array([gain for _, _, gain in subgroups]),
+    }
 
 
 def _survivor_columns(model: IsingModel, states: list[Coexistence]) -> dict[str, Any]:

@@ -96,7 +96,7 @@ def _of(responses: Mapping[str, DriveResponse], converged: bool) -> list[Panel]:
         Panel(
             "subgroups",
             flagged("The core of each jump", converged),
-            "Each line follows one jump's assembly as its weakest units are dropped; units on a flat "
+            "Each line follows one jump as its weakest units are dropped; units on a flat "
             "stretch add little.",
             partial(_draw_subgroups, responses),
         ),

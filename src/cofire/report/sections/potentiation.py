@@ -216,14 +216,14 @@ def _draw_changes(
 def _draw_task_against_post(result: Potentiation, axes: Axes) -> None:
     member = np.isin(result.unit_ids, result.group)
     positive = result.J_pre > 0
-    for pairs, style, label in (
-        (positive, {"marker": "+", "color": INK}, "positive in pre"),
-        (~positive, {"marker": "_", "color": CHANCE}, "not positive"),
-        (np.outer(member, member), {"marker": "o", "color": HIGHLIGHT, "mfc": "none"}, "group"),
+    for pairs, style, color, label in (
+        (positive, "+", INK, "positive in pre"),
+        (~positive, "_", CHANCE, "not positive"),
+        (np.outer(member, member), "o", HIGHLIGHT, "group"),
     ):
         if (shown := np.triu(pairs, 1)).any():
-            couplings = result.J_task[shown], result.J_post[shown]
-            axes.plot(*couplings, ls="", mew=0.8, label=label, rasterized=True, **style)
+            x, y = result.J_task[shown], result.J_post[shown]
+            axes.plot(x, y, style, color=color, mfc="none", mew=0.8, label=label, rasterized=True)
     draw_identity(axes)
     axes.set(xlabel="J in the task", ylabel="J in the later sleep")
     legend_above(axes)
