@@ -78,6 +78,8 @@ from .measures.replayed_assemblies.results import ReplayedAssemblies as Replayed
 from .measures.replayed_assemblies.results import ReplayedAssembly as ReplayedAssembly
 from .measures.ripples.response import RippleResponse as RippleResponse
 from .measures.ripples.response import ripple_response as ripple_response
+from .measures.trajectories.replay import trajectories as trajectories
+from .measures.trajectories.results import Trajectories as Trajectories
 from .measures.verdict import Verdict as Verdict
 from .nwb.build import recording_to_nwb as recording_to_nwb
 from .nwb.files.writer import write_nwb as write_nwb
@@ -94,6 +96,7 @@ from .pipeline.recording.conversion import convert as convert
 from .pipeline.recording.demo import demo as demo
 from .pipeline.recording.overview import Overview as Overview
 from .pipeline.recording.overview import show as show
+from .pipeline.recording.preview import Preview as Preview
 from .pipeline.recording.reporting import export_figures as export_figures
 from .pipeline.recording.reporting import export_tables as export_tables
 from .pipeline.recording.reporting import write_report as write_report

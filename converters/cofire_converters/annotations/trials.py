@@ -10,8 +10,9 @@ from cofire_converters.annotations.intervals import Columns
 from cofire_converters.errors import ConversionError
 from cofire_converters.session import Floats
 from cofire_converters.text import numerals
-from cofire_converters.text.containers import listed, one_table
+from cofire_converters.text.containers import listed, one_table, open_tables
 from cofire_converters.text.headings import heading
+from cofire_converters.text.reading import Named
 from cofire_converters.text.tables import Table
 from cofire_converters.text.times import TimeBase
 
@@ -19,10 +20,13 @@ _TRIAL = re.compile(r"trials?|(?<![a-z])laps?", re.I)
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def read_trials(path: Path, base: TimeBase, notices: list[str]) -> dict[str, Any]:
+def read_trials(
+    path: Path, base: TimeBase, notices: list[str], named: Named | None = None
+) -> dict[str, Any]:
     """`start_time` and `stop_time` in seconds, and the other columns by name, in order of time."""
-    table = one_table(path, "trials", [lambda name, _: bool(_TRIAL.search(name))])
-    columns = Columns(table, base)
+    parts = open_tables(path, named, "trials")
+    table = one_table(path, "trials", [lambda name, _: bool(_TRIAL.search(name))], parts)
+    columns = Columns(table, base, named)
     bounds, timed = _bounds(columns)
     trials: dict[str, Any] = {"start_time": bounds[:, 0], "stop_time": bounds[:, 1]}
     for at in range(table.width):
@@ -34,6 +38,7 @@ def read_trials(path: Path, base: TimeBase, notices: list[str]) -> dict[str, Any
             table.note(f"the second column named {name!r} is kept as '{name}_{at + 1}'.")
             name = f"{name}_{at + 1}"
         trials[name] = _typed(table, at)
+        table.use(at, "variable")
     usable = bounds[:, 1] > bounds[:, 0]  # false for NaN too
     if not usable.any():
         raise ConversionError(f"{table.place}: no trial has a start and a later stop. Add them.")
@@ -59,10 +64,7 @@ def _bounds(columns: Columns) -> tuple[Floats, set[int]]:
         lengths = columns.times(duration, "duration", [start], optional=True)
         return np.column_stack([starts, starts + lengths]), {start}
     if columns.table.header and (start is not None or stop is not None):
-        raise ConversionError(
-            f"{columns.table.place}: a trial needs a start and an end. Name those columns start "
-            "and stop."
-        )
+        raise columns.table.error(None, "a trial needs a start and an end.", start=0, stop=1)
     before = set(columns.free)
     return columns.intervals()[0], before - set(columns.free)
 
@@ -70,18 +72,19 @@ def _bounds(columns: Columns) -> tuple[Floats, set[int]]:
 def _edge(columns: Columns, role: str) -> int | None:
     """The best name wins, as `start` does over the `onset` of a cue or the arm `from`."""
     table = columns.table
+    given = {each: at for at, each in table.given.items()}
+    if role in given or (role == "stop" and "duration" in given):
+        return given.get(role)
     named = {at: heading(_TRIAL.sub(" ", table.heading(at).text)) for at in columns.free}
     ranks = {
         at: (name.is_index or name.unit == numerals.SAMPLES, name.rank, not name.is_plain)
         for at, name in named.items()
-        if name.role == role and table.is_numeric(at)
+        if name.role == role and at not in table.given and table.is_numeric(at)
     }
     best = [at for at in ranks if ranks[at] == min(ranks.values())]
     if len(best) > 1:
-        raise ConversionError(
-            f"{table.place}: the {role} may be {' or '.join(map(table.title, best))}. Rename all "
-            "but one."
-        )
+        message = f"the {role} may be {' or '.join(map(table.title, best))}."
+        raise table.error(None, message, **{role: best[0]})
     return best[0] if best else None
 
 

@@ -16,6 +16,7 @@ _BUILT_IN = (
     "reactivation_strength",
     "replayed_assemblies",
     "assembly_coding",
+    "trajectories",
     "ising",
     "sleep_depth",
     "potentiation",
