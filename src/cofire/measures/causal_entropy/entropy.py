@@ -15,7 +15,7 @@ from cofire.measures.causal_entropy.histograms import (
 )
 from cofire.measures.causal_entropy.significance import CausalEntropyTest
 from cofire.results.base import Result
-from cofire.results.display import number
+from cofire.results.display import number, p_text
 from cofire.results.fields import column, part, per_pair, series, value
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray, IntArray
@@ -122,7 +122,7 @@ class CausalEntropy(Result, kind="causal_entropy"):
             f"time (jittered spikes: {number(self.n_chance_pairs.mean())})"
         )
         if self.p_value is not None:
-            text += f"; p = {number(self.p_value)} against shifted spikes"
+            text += f"; {p_text(self.p_value)} against shifted spikes"
         shares = ", ".join(f"{name} {share:.1%}" for name, share in self.share.items())
         return f"{text}; {shares}" if shares else text
 

@@ -14,7 +14,7 @@ from cofire.measures.causal_entropy.histograms import (
     standardised,
 )
 from cofire.results.base import Result
-from cofire.results.display import number
+from cofire.results.display import number, p_text
 from cofire.results.fields import column, value
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray
@@ -37,7 +37,7 @@ class CausalEntropyTest(Result, kind="causal_entropy_test"):
 
     def summary(self) -> str:
         return (
-            f"p = {number(self.p_value)} for {number(self.mean_count)} lead-lag pairs at a time, "
+            f"{p_text(self.p_value)} for {number(self.mean_count)} lead-lag pairs at a time, "
             f"against {number(self.shifted_counts.mean())} in shifted spikes"
         )
 

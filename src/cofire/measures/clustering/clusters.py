@@ -15,7 +15,7 @@ from cofire.measures.clustering.distances import (
 )
 from cofire.measures.clustering.significance import ClusteringTest
 from cofire.results.base import Result
-from cofire.results.display import number
+from cofire.results.display import number, p_text
 from cofire.results.fields import column, part, per_pair, value
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray, IntArray
@@ -52,7 +52,7 @@ class FunctionalClusters(Result, kind="functional_clusters"):
             return f"{text}, which also finds clusters in noise"
         passing = "; ".join(format_ids(cluster) for cluster in self.significant_clusters)
         after = f"{_counted(self.significant_clusters)} against shifted spikes"
-        return f"{text}, {after} (p = {number(self.p_value)}{passing and ': units '}{passing})"
+        return f"{text}, {after} ({p_text(self.p_value)}{passing and ': units '}{passing})"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

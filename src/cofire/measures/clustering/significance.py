@@ -13,7 +13,7 @@ from cofire.measures.clustering.distances import (
     scaled_significance,
 )
 from cofire.results.base import Result
-from cofire.results.display import number
+from cofire.results.display import p_text
 from cofire.results.fields import column, per_pair, value
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray, IntArray
@@ -38,7 +38,7 @@ class ClusteringTest(Result, kind="clustering_test"):
 
     def summary(self) -> str:
         listed = "; ".join(format_ids(cluster) for cluster in self.clusters) or "none"
-        return f"p = {number(self.p_value)} for the best pair; clusters that pass: {listed}"
+        return f"{p_text(self.p_value)} for the best pair; clusters that pass: {listed}"
 
 
 @measure

@@ -15,7 +15,7 @@ from cofire.measures.cohort.experiment import (
 )
 from cofire.measures.cohort.permutation import MOST_EXACT, N_DRAWS, POWER, Inference
 from cofire.measures.cohort.rows import COVARIATES
-from cofire.results.display import counted, number
+from cofire.results.display import counted, number, p_text
 
 _MOST_NAMED = 12
 _HOW = {
@@ -110,7 +110,7 @@ def _estimate(test: Inference) -> str:
 
 
 def _p(test: Inference) -> str:
-    return "no test" if np.isnan(test.p_value) else f"p = {number(test.p_value)}"
+    return "no test" if np.isnan(test.p_value) else p_text(test.p_value)
 
 
 def _reach(comparison: Comparison) -> str:

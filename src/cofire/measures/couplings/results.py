@@ -8,7 +8,7 @@ import numpy as np
 from cofire.ising.model import IsingModel
 from cofire.measures.depth.results import OUTCOME_OF_DEPTH, with_depth
 from cofire.results.base import Result
-from cofire.results.display import counted, number, tested
+from cofire.results.display import counted, number, p_number, p_text, tested
 from cofire.results.fields import column, part, per_pair, per_unit, stored_only, value
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.spikes.container import format_ids
@@ -126,7 +126,7 @@ class PotentiationTest(Result, kind="potentiation_test"):
     null_adj: FloatArray = column("exchanges", "That Adj after an exchange.", json=False)
 
     def summary(self) -> str:
-        text = f"p = {number(self.p_value)} for Pot and {number(self.adj_p_value)} for Adj"
+        text = f"{p_text(self.p_value)} for Pot and {p_number(self.adj_p_value)} for Adj"
         return flagged(with_depth(text, self.sleep_depth), self.converged)
 
 

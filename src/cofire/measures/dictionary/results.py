@@ -11,7 +11,7 @@ from cofire.measures.dictionary.word_statistics import (
 )
 from cofire.measures.dictionary.y_maze import YMaze
 from cofire.results.base import Result
-from cofire.results.display import number
+from cofire.results.display import number, p_text
 from cofire.results.fields import column, part, value
 from cofire.runtime.arrays import FloatArray, IntArray
 
@@ -80,7 +80,7 @@ class ConvergenceTest(Result, kind="convergence_test"):
         corrected = self.corrected_convergence[headline_row(self.bin_sizes)]
         return (
             f"at equal sleep lengths, convergence {number(corrected)} at "
-            f"{1000 * self.bin_size:g} ms, p = {number(self.p_value)}"
+            f"{1000 * self.bin_size:g} ms, {p_text(self.p_value)}"
         )
 
 

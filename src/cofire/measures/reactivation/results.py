@@ -7,7 +7,7 @@ import numpy as np
 
 from cofire.measures.depth.results import OUTCOME_OF_DEPTH, with_depth
 from cofire.results.base import Result
-from cofire.results.display import counted, number, tested
+from cofire.results.display import counted, number, p_text, tested
 from cofire.results.fields import column, part, per_pair, per_unit, periods, series, value
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.spikes.container import format_ids
@@ -28,7 +28,7 @@ class ReactivationTest(Result, kind="reactivation_test"):
     replay: FloatArray = column("blocks", "Its total replay, at both sleeps' rates.", json=False)
 
     def summary(self) -> str:
-        text = f"p = {number(self.p_value)} for more replay in post than in pre"
+        text = f"{p_text(self.p_value)} for more replay in post than in pre"
         return with_depth(text, self.sleep_depth)
 
 
@@ -104,7 +104,7 @@ class RippleReactivation(Result, kind="ripple_reactivation"):
     def summary(self) -> str:
         return f"{self.patterns[0].replace('_', ' ')} at ripples: " + ", ".join(
             f"{number(average.at_ripple[0])} in {name} (chance {number(average.chance[0])}, "
-            f"p = {number(average.p_value[0])})"
+            f"{p_text(average.p_value[0])})"
             for name, average in self.epochs.items()
         )
 

@@ -13,7 +13,7 @@ from cofire.measures.ripples.lagged_activity import (
     within,
 )
 from cofire.results.base import Result
-from cofire.results.display import number
+from cofire.results.display import number, p_text
 from cofire.results.fields import column, series, value
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.spikes.binning import Binned
@@ -67,8 +67,8 @@ class RippleCurves(Result, kind="ripple_curves"):
             return f"{text}; no RR"
         return (
             f"at {self.n_events} {self.event_kind.replace('_', ' ')}, Z fast {number(self.z_fast)} "
-            f"(p = {number(self.p_fast)}), slow {number(self.z_slow)} "
-            f"(p = {number(self.p_slow)}); {text}"
+            f"({p_text(self.p_fast)}), slow {number(self.z_slow)} "
+            f"({p_text(self.p_slow)}); {text}"
         )
 
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING
 
 from cofire.results.base import Result
-from cofire.results.display import counted, number
+from cofire.results.display import counted, number, p_text
 from cofire.results.fields import per_unit, periods, stored_only, table, value
 from cofire.runtime.arrays import BoolArray, FloatArray
 from cofire.spikes.intervals import Intervals
@@ -14,7 +14,6 @@ from cofire.spikes.intervals import Intervals
 if TYPE_CHECKING:
     import pandas as pd
 
-_SMALLEST_P = 0.001  # the tails of the test are not known well enough to print less
 # The columns of the events, which are followed by ``z_<route>``.
 EVENT_COLUMNS = {
     "start_time": "When the event starts, in seconds.",
@@ -41,10 +40,6 @@ class Outcome(StrEnum):
     NO_EVENTS = "no_events"
     NOT_DECODED = "not_decoded"
     NO_ROUTES = "no_routes"
-
-
-def p_text(p_value: float) -> str:
-    return f"p < {_SMALLEST_P}" if p_value < _SMALLEST_P else f"p = {p_value:.2g}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -137,7 +132,3 @@ class Trajectories(Result, kind="trajectories"):
             f"by chance (gain {100 * self.gain:z.1f} points with participation matched, "
             f"{p_text(self.p_value)})."
         )
-
-    def _in_words(self) -> dict[str, str]:
-        tiny = self.p_value is not None and self.p_value < _SMALLEST_P
-        return {"p_value": f"< {_SMALLEST_P}"} if tiny else {}

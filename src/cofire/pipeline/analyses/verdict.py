@@ -30,7 +30,7 @@ ANALYSIS = Analysis(
     "verdict",
     _run,
     verdict,
-    uses=(*STATED, *TESTS, "assemblies", "clustering"),
+    uses=(*STATED, "trajectories", *TESTS, "assemblies", "clustering"),
     section="cofire.report.sections.verdict:SECTION",
     columns={
         "reactivated": Column("reactivated", "object"),

@@ -15,7 +15,7 @@ from cofire.measures.dictionary.results import ConvergenceTest
 from cofire.measures.reactivation.results import ReactivationTest
 from cofire.report.style import CHANCE, EPOCH_COLORS, HIGHLIGHT, INK, draw_null, legend_above
 from cofire.report.width_axis import width_axis
-from cofire.results.display import number
+from cofire.results.display import p_text
 from cofire.runtime.arrays import FloatArray
 
 
@@ -23,12 +23,12 @@ def _null_reading(test: PotentiationTest | CoactivationTest) -> str:
     return (
         "The observed value should lie to the right of nearly all the grey, which comes from "
         "exchanging blocks between the sleeps. This measures coincidences against the units' "
-        f"rates; per unit of time, p = {number(test.p_absolute)}. The larger p counts."
+        f"rates; per unit of time, {p_text(test.p_absolute)}. The larger p counts."
     )
 
 
 def _draw_exchanges(null: FloatArray, observed: float, p: float, label: str, axes: Axes) -> None:
-    names = "exchanged", f"observed, p = {number(p)}"
+    names = "exchanged", f"observed, {p_text(p)}"
     draw_null(axes, null, observed, names, xlabel=label, ylabel="Exchanges")
 
 
@@ -68,7 +68,7 @@ def _reactivation_panels(test: ReactivationTest) -> list[Panel]:
 
     reading = (
         "Each point is a block and each line a sleep's mean; the test asks whether post lies above "
-        f"pre by more than the scatter allows (p = {number(test.p_value)})."
+        f"pre by more than the scatter allows ({p_text(test.p_value)})."
     )
     return [Panel("blocks", with_depth("Replay block by block", test.sleep_depth), reading, draw)]
 

@@ -11,7 +11,7 @@ from cofire.measures.couplings.results import flagged
 from cofire.measures.ripples.curves import RippleCurves
 from cofire.measures.ripples.response import RippleResponse
 from cofire.report.style import CHANCE, EPOCH_COLORS, HIGHLIGHT, INK, legend_above
-from cofire.results.display import number
+from cofire.results.display import p_text
 from cofire.runtime.arrays import FloatArray
 from cofire.spikes.container import format_ids
 
@@ -158,7 +158,7 @@ def _bars(axes: Axes, rows: dict[str, list[tuple[float | None, str]]], label: st
 
 def _draw_scores(sleeps: Sleeps, axes: Axes) -> None:
     rows = {
-        name: [(s.z_fast, f"p = {number(s.p_fast)}"), (s.z_slow, f"p = {number(s.p_slow)}")]
+        name: [(s.z_fast, p_text(s.p_fast)), (s.z_slow, p_text(s.p_slow))]
         for name, s in sleeps.items()
     }
     _bars(axes, rows, "Z of RR (baseline SDs)")

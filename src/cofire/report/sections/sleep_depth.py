@@ -8,7 +8,7 @@ from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.depth.comparison import SIGNS
 from cofire.measures.depth.results import SleepDepth
 from cofire.report.style import EPOCH_COLORS, INK
-from cofire.results.display import number
+from cofire.results.display import p_text
 from cofire.spikes.events import SLEEPS
 
 _MEANINGS = {
@@ -55,7 +55,7 @@ def _panels(result: SleepDepth) -> list[Panel]:
             f"{SIGNS[name].label.capitalize()} in each sleep",
             f"Bars give {_MEANINGS[name]}, with standard errors from blocks; higher is deeper "
             f"sleep. Here they {'differ' if differs else 'do not clearly differ'} "
-            f"(p = {number(p_value)}).",
+            f"({p_text(p_value)}).",
             partial(_draw, result, row),
         )
         for row, (name, p_value, differs) in enumerate(
