@@ -12,7 +12,7 @@ from cofire.runtime.notices import tell
 GROUP = "cofire.analyses"
 VERDICT = "verdict"  # runs last, since it quotes the others
 # Listed here and not in pyproject.toml, whose entry points have no order.
-_BUILT_IN = (
+BUILT_IN = (
     "reactivation_strength",
     "replayed_assemblies",
     "assembly_coding",
@@ -43,7 +43,7 @@ def analyses() -> dict[str, Analysis]:
     """Ours, and those of installed packages. A package that is broken must not stop cofire."""
     listed = {
         name: EntryPoint(name, f"cofire.pipeline.analyses.{name}:ANALYSIS", GROUP).load()
-        for name in _BUILT_IN
+        for name in BUILT_IN
     }
     for point in sorted(entry_points(group=GROUP), key=lambda point: point.name):
         try:

@@ -33,8 +33,8 @@ class Section:
     """The part of the report for one analysis.
 
     `methods` writes its sentences of the methods paragraph from the result's parameters, and
-    `citations` are references in full, or the keys of cofire's own. The page shows the first two of
-    `main_panels` that exist, or else the first two panels, and folds the others away.
+    `citations` are references in full, or the keys of cofire's own. The page shows those of
+    `main_panels` that exist, or else the first two panels. The others are on the full page.
     """
 
     title: str

@@ -43,7 +43,7 @@ def _root(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Find the cells that came to fire together in a task and are replayed in sleep."""
+    """Find the cells that came to fire together in a task and are reactivated in sleep."""
 
 
 @app.command(epilog=example("demo -o cofire-demo"))
@@ -53,7 +53,7 @@ def demo(
     overwrite: Overwrite = False,
     verbose: Verbose = False,
 ) -> None:
-    """Simulate a recording with two planted assemblies, and run it."""
+    """Simulate a day on a maze, with replayed paths and two assemblies, and run it."""
     from cofire.pipeline.recording.demo import demo
 
     done = demo(output, seed=seed, overwrite=overwrite)
@@ -172,6 +172,7 @@ def report(
     figures: Annotated[Path | None, Option(metavar="DIR", help="Export each figure.")] = None,
     figure_format: Annotated[str, Option(metavar="FORMAT", help="svg, pdf or png.")] = "svg",
     tables: Annotated[Path | None, Option(metavar="DIR", help="Export each table as CSV.")] = None,
+    full: Annotated[bool, Option("--full", help="Put every figure and value on the page.")] = False,
     name: RunName = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -185,8 +186,10 @@ def report(
         echo(f"Wrote {len(written)} figures to {figures}")
     if tables:
         echo(f"Wrote {len(export_tables(file, tables, **which))} tables to {tables}")
-    if output or not (figures or tables):
-        terminal.print_written([write_report(file, output or f"{stem(file)}.html", **which)])
+        echo(f"Start with {tables / 'index.csv'}, which lists them, the most useful first.")
+    if output or full or not (figures or tables):
+        page = write_report(file, output or f"{stem(file)}.html", full=full, **which)
+        terminal.print_written([page])
 
 
 @app.command(

@@ -4,8 +4,9 @@ from copy import copy
 from typing import Any
 
 from typer import Typer
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperOption
 
+from cofire.cli.grouped_help import GroupedHelp
 from cofire.cli.terminal import print_error
 
 # The flags whose value is a list with commas.
@@ -14,7 +15,7 @@ _LISTS = frozenset(
 )
 
 
-class _Command(TyperCommand):
+class _Command(GroupedHelp):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         single = [p for p in self.params if isinstance(p, TyperOption) and not p.multiple]
         collector = copy(self)

@@ -26,7 +26,7 @@ from cofire.results.fields import column, part, stored_only, value
 from cofire.results.recorded import measure
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.checks import require_between
-from cofire.spikes.container import format_ids
+from cofire.spikes.container import format_ids, units_text
 from cofire.spikes.sleep_time import Basis
 
 # The papers' tests of the later sleep against the earlier, which the verdict quotes.
@@ -137,7 +137,7 @@ def quotations(verdict: Verdict) -> list[str]:
         lines.append(f"The papers' tests against the earlier sleep: {tests}.")
     same = [str(name) for name in verdict.methods[verdict.jaccard >= SAME_CELLS]]
     other = [
-        f"{name} ({format_ids(ids)})"
+        f"{name} ({units_text(ids)})"
         for name, ids in zip(verdict.methods, verdict.method_groups, strict=True)
         if name not in same
     ]

@@ -15,7 +15,7 @@ from cofire.report.sections.cohort import offered
 from cofire.report.sections.cohort_comparisons import comparison_panel
 from cofire.report.sections.cohort_papers import paper_panels
 from cofire.results.base import VERSION
-from cofire.results.display import number
+from cofire.results.display import number, p_number
 
 _SHOWN = {
     "animal": "animal",
@@ -125,4 +125,8 @@ def cohort_page(cohort: Cohort, linked: bool) -> str:
 
 def _cells(table: pd.DataFrame) -> list[list[str]]:
     rows = table.astype(object).to_numpy()
-    return [["" if pd.isna(cell) else number(cell) for cell in row] for row in rows]
+    texts = [p_number if name.split("_")[-1] in ("p", "q") else number for name in table]
+    return [
+        ["" if pd.isna(cell) else text(cell) for text, cell in zip(texts, row, strict=True)]
+        for row in rows
+    ]

@@ -31,7 +31,10 @@ class Opening:
         return [*{tile.panel.name: tile.panel for _, row in self.plates for tile in row}.values()]
 
 
-def opening(recording: Recording, results: Results, ready: Drawn = NONE_DRAWN) -> Opening:
+def opening(
+    recording: Recording, results: Results, ready: Drawn = NONE_DRAWN, most: int = MOST_DRAWN
+) -> Opening:
+    """Figure 1 has up to `most` groups."""
     headline, remarks, further = "", [], list[str]()
     if "verdict" in results.analyses:
         verdict = results["verdict"]
@@ -40,12 +43,12 @@ def opening(recording: Recording, results: Results, ready: Drawn = NONE_DRAWN) -
         depth = results["sleep_depth"].outcome if "sleep_depth" in results.analyses else ""
         if verdict.assemblies and depth in DIFFERENCES:
             remarks.append(f"The test allows for the depth of sleep: {DIFFERENCES[depth]}.")
-    rows = shown_rows(results, MOST_DRAWN)
+    rows = shown_rows(results, most)
     lettered = track(lettered_rows(recording, rows), "Figure 1", len(rows))
     plates = [
         (row, _pictures(row, tiles, ready)) for row, tiles in zip(rows, lettered, strict=True)
     ]
-    undrawn = max(len(shown_groups(results)) - MOST_DRAWN, 0)
+    undrawn = max(len(shown_groups(results)) - most, 0)
     n_open = len(shown_rows(results, MOST_GROUPS))
     return Opening(headline, remarks, further, candidates(results), plates, undrawn, n_open)
 

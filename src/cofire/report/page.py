@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from cofire.analysis.registry import BUILT_IN, VERDICT
 from cofire.analysis.section import Panel, Section
 from cofire.report import day
 from cofire.report.catalog import panels_of, section_of
+from cofire.report.figure_one.whole import MOST_DRAWN
 from cofire.report.findings import finding
 from cofire.report.html import NONE_DRAWN, Drawn, Picture, pictures, references, render
 from cofire.report.opening import opening
@@ -22,6 +24,16 @@ from cofire.results.fields import Kind
 from cofire.spikes.recording import Recording
 
 _MOST_OPEN = 2
+_MOST_FIGURES = 35  # of the short page; a reader finishes that many
+_MOST_SHORT_GROUPS = 2
+_PAPERS = "What do the five papers' methods say?"
+# The question that each part of the report answers, by its first analysis.
+_QUESTIONS = {
+    "reactivation_strength": "Is the task reactivated in sleep, and how strongly?",
+    "replayed_assemblies": "Which cells carry that?",
+    "assembly_coding": "What do they stand for?",
+    "trajectories": "Are whole paths replayed?",
+}
 _MOST_FIGURE_BYTES = 4_300_000  # with its tables, the page stays under 5 MB
 
 
@@ -53,20 +65,23 @@ def recording_page(
     checks: Mapping[str, Result],
     notes: str = "",
     ready: Drawn = NONE_DRAWN,
+    full: bool = False,
 ) -> str:
-    """The whole page. `notes` are the file's own, where conversion leaves its notices."""
+    """The page. `notes` are the file's own, where conversion leaves its notices."""
     used = {name: section_of(name) for name in results}
-    panels, first = (
-        panels_by_section(recording, results, checks),
-        opening(recording, results, ready),
-    )
+    panels = panels_by_section(recording, results, checks)
+    first = opening(recording, results, ready, MOST_DRAWN if full else _MOST_SHORT_GROUPS)
     plain = {name: [p for p in listed if not p.repeat] for name, listed in panels.items()}
+    if not full:
+        plain = _main_only(plain, used, _MOST_FIGURES - sum(len(t) for _, t in first.plates))
     room = _MOST_FIGURE_BYTES - sum(len(tile.uri) for _, tiles in first.plates for tile in tiles)
     drawn = _within(pictures(plain, ready), used, room)
     return render(
         "recording.html",
         results=results,
         sections=used,
+        questions=_questions(results),
+        full=full,
         pictures=drawn,
         n_left_off={name: len(listed) - len(drawn[name]) for name, listed in panels.items()},
         opening=first,
@@ -76,7 +91,7 @@ def recording_page(
         facts=recording_rows(results.recording),
         units=_unit_rows(recording),
         warnings={name: all_warnings(result) for name, result in results.items()},
-        values={name: _value_rows(result) for name, result in results.items()},
+        values={name: _value_rows(result) for name, result in results.items() if full},
         methods=[(part.title, part.methods(results[name])) for name, part in used.items()],
         references=references(key for section in used.values() for key in section.citations),
         repeat=repeat,
@@ -87,6 +102,33 @@ def recording_page(
         finding=finding,
         split=_open_and_folded,
     )
+
+
+def _questions(results: Results) -> dict[str, str]:
+    papers = [name for name in results if name in BUILT_IN and name not in (*_QUESTIONS, VERDICT)]
+    return _QUESTIONS | dict.fromkeys(papers[:1], _PAPERS)
+
+
+def _main_only(
+    panels: dict[str, list[Panel]], sections: Mapping[str, Section], room: int
+) -> dict[str, list[Panel]]:
+    """Each section's first figure; then the other main ones, in order, while they fit."""
+    mains = {
+        name: _main(listed, sections[name].main_panels if name in sections else ())
+        for name, listed in panels.items()
+        if name != VERDICT
+    }
+    mains["recording"] = mains.pop("recording")[:1]
+    mains = {"annotations": panels["annotations"][:_MOST_OPEN], **mains}
+    ranked = [(name, listed[0]) for name, listed in mains.items() if listed]
+    ranked += [(name, panel) for name, listed in mains.items() for panel in listed[1:]]
+    return {name: [panel for key, panel in ranked[:room] if key == name] for name in panels}
+
+
+def _main(listed: list[Panel], names: tuple[str, ...]) -> list[Panel]:
+    return [panel for name in names for panel in listed if panel.name == name] or listed[
+        :_MOST_OPEN
+    ]
 
 
 def _within(
@@ -110,8 +152,8 @@ def _within(
 def _open_and_folded(
     drawn: list[Picture], main: tuple[str, ...]
 ) -> tuple[list[Picture], list[Picture]]:
-    named = [picture for name in main for picture in drawn if picture.panel.name == name]
-    chosen = (named or drawn)[:_MOST_OPEN]
+    by_name = {picture.panel.name: picture for picture in drawn}
+    chosen = [by_name[panel.name] for panel in _main([p.panel for p in drawn], main)]
     return chosen, [picture for picture in drawn if picture not in chosen]
 
 

@@ -9,7 +9,7 @@ from cofire.measures.unit_quality import LARGE_RATIO, LARGE_SHARE, SHARED_LAG, u
 from cofire.report.figure_one.groups import shown_groups
 from cofire.results.base import Results
 from cofire.results.display import counted
-from cofire.spikes.container import format_ids
+from cofire.spikes.container import units_text
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import SLEEPS, Recording
 
@@ -63,7 +63,8 @@ def quality_table(recording: Recording, results: Results) -> QualityTable | None
     summary += counted(len(table), "unit")
     if marked and groups:
         kind = "an assembly" if groups[0].named else "a candidate above"
-        summary += f". In {kind}: {format_ids([unit for unit in marked if unit in places])}"
+        members = [unit for unit in marked if unit in places]
+        summary += f". Of those, {kind} holds {units_text(members)}"
     if marked and not recording.sleep_stages:
         summary += ". Without sleep stages, falling asleep or waking can cause a mark"
     periods = [name.removeprefix("rate_") for name in _rates(table)]

@@ -11,7 +11,7 @@ from cofire.runtime.errors import InputError
 from cofire.runtime.seeds import generator
 from cofire.simulate.background import with_bursts
 from cofire.simulate.maze_behaviour import BOX, FRAME, PLACES, ROUTES, Behaviour, behave
-from cofire.spikes.container import Spikes
+from cofire.spikes.container import Spikes, format_ids
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import EPOCHS, Recording, Ripples
 from cofire.spikes.timebase import Time, positive_seconds
@@ -24,6 +24,8 @@ _PEAK_RATE, _REST_RATE, _RIPPLE_FIRING = 9.0, 0.5, 3.5  # Hz, of a cell of media
 _STEP, _RIPPLE_STEPS = 0.005, (16, 41)  # ripples last 80 to 200 ms
 _THETA, _DRIFT, _BURSTS = 2 * np.pi * 8.0, 0.25, 0.2
 _MOST_UNIT_SECONDS = 2e8
+_LAG = 0.015  # between the cells of the second assembly
+_PLANTED = ("together after correct trials", "in order before left turns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,8 @@ class SimulatedMaze:
         For each ripple: ``start_time``, ``stop_time``, ``epoch``, whether it is a ``replay``, and
         the ``route`` and ``direction`` of its sweep.
     group
-        The ids of the assembly's cells, if there is one.
+        The ids of the first assembly's cells, if there is one. ``planted_group`` among the
+        recording's ``unit_info`` marks all.
     """
 
     recording: Recording
@@ -63,7 +66,7 @@ def simulate_maze(
     waits_in_box: bool = False,
     with_stages: bool = True,
     with_ripples: bool = True,
-    assembly: bool = False,
+    assembly: int = 0,
     seed: int = 0,
 ) -> SimulatedMaze:
     """Simulate place cells on a T-maze, and in a box where the animal rests before and after.
@@ -93,8 +96,10 @@ def simulate_maze(
         The animal waits in the box between trials, and not at the start of the maze.
     with_stages, with_ripples : bool, default True
         Whether the recording states its sleep stages, and its ripples. The spikes are the same.
-    assembly : bool, default False
-        Plant five cells that fire within 5 ms, after correct trials and in the second rest's NREM.
+    assembly : int, default 0
+        Plant this many groups of five cells without fields, up to two. The first fires together
+        after correct trials. The second fires in order while the animal waits to run left. Both
+        also fire in the ripples of the second rest's NREM.
     seed : int, default 0
         Seeds everything.
 
@@ -117,6 +122,13 @@ def simulate_maze(
     for name, given, count, low, high in (
         ("durations", lengths, 3, 60, 86400),
         ("n_units", n_units, 1, _ASSEMBLY_SIZE, min(5000, int(_MOST_UNIT_SECONDS / sum(lengths)))),
+        (
+            "assembly",
+            assembly,
+            1,
+            0,
+            min(2, round(n_units * (1 - _PLACE_CELL_SHARE)) // _ASSEMBLY_SIZE),
+        ),
         ("replay_share", replay_share, 2, 0, 1),
         ("pause_replay_share", pause_replay_share, 1, 0, 1),
         ("ripple_rate", ripple_rate, 2, 0, 3),
@@ -144,9 +156,9 @@ def simulate_maze(
     awake, asleep = _rates(n_units, cells, centres, widths, box_similarity, rng)
     gain = np.where(np.isin(unit_ids - 1, cells), place_cell_gain, 1)[:, None]
     asleep = np.hstack([asleep, gain * asleep])
-    group = np.sort(rng.choice(unit_ids, _ASSEMBLY_SIZE * assembly, replace=False))
-    later = events["start_time"][events["epoch"] == "post"].to_numpy() + 0.04
-    driven = np.append(day.rewards, later[day.nrem.contains(later)][::2])
+    others = np.setdiff1d(unit_ids, unit_ids[cells])
+    groups = np.sort(rng.choice(others, (int(assembly), _ASSEMBLY_SIZE), replace=False))
+    driven = _driven(groups, day, events, rng)
 
     frames = _Slots(day.position.times, day.codes, FRAME, awake.shape[1])
     sweeps, trains = _Slots(steps, step_codes, _STEP, asleep.shape[1]), []
@@ -158,8 +170,8 @@ def simulate_maze(
         times = np.append(times, sweeps.draw(asleep[row], rng)[0])
         drift = np.sin(times / rng.uniform(50, 300) + rng.uniform(0, 2 * np.pi))
         times = times[rng.random(len(times)) * (1 + _DRIFT) < 1 + _DRIFT * drift]
-        if unit_id in group:
-            times = np.append(times, rng.normal(driven[rng.random(len(driven)) < 0.8], 0.005))
+        if (due := driven.get(int(unit_id))) is not None:
+            times = np.append(times, rng.normal(due[rng.random(len(due)) < 0.8], 0.003))
         times = np.unique(with_bursts(times, _BURSTS, rng).round(4))
         trains.append(times[(times >= 0) & (times < edges[-1])])
 
@@ -168,22 +180,47 @@ def simulate_maze(
     stages = {"wake": whole - day.nrem, "nrem": day.nrem} if with_stages else {}
     stated = {"epochs": True, "trials": True, "position": True}
     stated |= {"sleep_stages": with_stages, "ripples": ripples is not None}
+    info = pd.DataFrame({"place_cell": np.isin(unit_ids - 1, cells)}, index=unit_ids)
+    if assembly:
+        info["planted"] = np.isin(unit_ids, groups)
+        info["planted_group"] = sum(k * np.isin(unit_ids, ids) for k, ids in enumerate(groups, 1))
+    planted = "".join(
+        f" Units {format_ids(ids)} were planted to fire {how}, and in the later sleep."
+        for ids, how in zip(groups, _PLANTED, strict=False)
+    )
     recording = Recording(
         spikes=Spikes.from_trains(trains, unit_ids, whole),
         name="simulated-maze",
         description=f"Simulated with seed {seed}. Place cells on a T-maze, which is replayed in "
-        f"{shares[0]:.0%} of the ripples before the task and {shares[2]:.0%} of those after it.",
+        f"{shares[0]:.0%} of the ripples before the task and {shares[2]:.0%} of those after it."
+        + planted,
         epochs=epochs,
         sleep_stages={stage: bouts for stage, bouts in stages.items() if bouts},
         ripples=ripples,
         trials=day.trials,
         position=day.position,
         observed=dict.fromkeys(unit_ids.tolist(), whole),
-        unit_info=pd.DataFrame({"place_cell": np.isin(unit_ids - 1, cells)}, index=unit_ids),
+        unit_info=info,
         origins={key: "simulated" for key, given in stated.items() if given},
     )
     fields = {"x": PLACES[centres, 0], "y": PLACES[centres, 1], "width": widths}
-    return SimulatedMaze(recording, pd.DataFrame(fields, index=unit_ids[cells]), events, group)
+    first = groups[:1].ravel()
+    return SimulatedMaze(recording, pd.DataFrame(fields, index=unit_ids[cells]), events, first)
+
+
+def _driven(
+    groups: IntArray, day: Behaviour, ripples: "pd.DataFrame", rng: np.random.Generator
+) -> dict[int, FloatArray]:
+    """For each cell of an assembly, when it is due to fire. Groups take turns in the ripples."""
+    later = ripples["start_time"][ripples["epoch"] == "post"].to_numpy() + 0.02
+    later = later[day.nrem.contains(later)]
+    left = day.trials["start_time"][day.trials["arm"] == "left"].to_numpy()
+    in_task = day.rewards, (left - rng.uniform(0.1, 3, (8, len(left)))).ravel()
+    return {
+        unit_id: np.append(in_task[k], later[k::2]) + k * _LAG * place
+        for k, ids in enumerate(groups.tolist())
+        for place, unit_id in enumerate(ids)
+    }
 
 
 class _Slots:

@@ -247,6 +247,11 @@ def format_ids(unit_ids: Any) -> str:
     return ", ".join(parts) or "none"
 
 
+def units_text(unit_ids: Any) -> str:
+    """As in "unit 40", since a bare 40 reads as a count."""
+    return f"unit{'s' * (len(unit_ids) > 1)} {format_ids(unit_ids)}" if len(unit_ids) else "none"
+
+
 def _checked_ids(unit_ids: Any, n_units: int) -> IntArray:
     if unit_ids is None:
         return np.arange(n_units, dtype=np.int64)

@@ -8,7 +8,7 @@ import numpy as np
 from cofire.measures.coactivation.counts import unmeasurable
 from cofire.measures.couplings.results import flagged
 from cofire.results.base import Result
-from cofire.results.display import p_text, counted, number
+from cofire.results.display import counted, number, p_text
 from cofire.results.fields import column, part, value
 from cofire.runtime.arrays import BoolArray, FloatArray, IntArray
 from cofire.spikes.container import format_ids
@@ -36,7 +36,7 @@ class CoactivationTest(Result, kind="coactivation_test"):
         where = " on held-out time" if self.held_out else ""
         return (
             f"units {format_ids(self.group)} score {number(self.score)}{where}, "
-            p_text(self.p_value)
+            f"{p_text(self.p_value)}"
         )
 
 

@@ -124,7 +124,9 @@ def row_of(results: Results, in_day: DayEntry | None = None) -> Row:
         values["n_assemblies"] = len(passing)
         if "replayed_assemblies" in done:
             assemblies = tuple(
-                _assembly(group, group.replayed and group.unit_ids.tolist() in passing)
+                _assembly(
+                    group, group.replayed and not group.name and group.unit_ids.tolist() in passing
+                )
                 for group in done["replayed_assemblies"].assemblies
             )
             values |= _effects(assemblies)
@@ -158,7 +160,7 @@ def _assembly(group: Any, replayed: bool) -> dict[str, Any]:
         "n_cells": len(group.unit_ids),
         "replayed": replayed,
         "reason": "" if replayed else group.reason or Reason.NOT_SIGNIFICANT.value,
-        "pooled": group.reason not in _NOT_POOLED,
+        "pooled": group.reason not in _NOT_POOLED and not group.name,
         "timescale": group.timescale,
         "p": group.p_value,
         "effect": group.effect,

@@ -11,7 +11,7 @@ from cofire.results.base import Result
 from cofire.results.display import counted, number, p_number, p_text, tested
 from cofire.results.fields import column, part, per_pair, per_unit, stored_only, value
 from cofire.runtime.arrays import FloatArray, IntArray
-from cofire.spikes.container import format_ids
+from cofire.spikes.container import units_text
 
 TOO_CLOSE = "the two top eigenvalues are too close to name one group"
 
@@ -231,10 +231,10 @@ class Potentiation(Result, kind="potentiation"):
         pot = tested(f"Pot {number(self.pot)}", self.p_value)
         text = (
             f"{with_depth(pot, self.test.sleep_depth if self.test else None)} (sleeps swapped "
-            f"{number(self.pot_swapped)}), Adj {number(self.adj)}; group: {format_ids(self.group)}"
+            f"{number(self.pot_swapped)}), Adj {number(self.adj)}; group: {units_text(self.group)}"
         )
         if not np.array_equal(self.group, self.size_aware_group):
-            text += f" (size-aware: {format_ids(self.size_aware_group)})"
+            text += f" (size-aware: {units_text(self.size_aware_group)})"
         if self.group_ambiguous:
             text += f"; {TOO_CLOSE}"
         return flagged(text, self.converged)

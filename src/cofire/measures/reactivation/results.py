@@ -55,7 +55,7 @@ class IcaAssemblies(Result, kind="ica_assemblies"):
         listed = "; ".join(format_ids(np.sort(ids)) for ids in self.members[:_MOST_LISTED])
         if (more := len(self.members) - _MOST_LISTED) > 0:
             listed += f"; and {more} more"
-        return f"assemblies of units {listed}" + ("" if self.converged else " (not converged)")
+        return f"ICA assemblies of units {listed}" + ("" if self.converged else " (not converged)")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cofire.runtime.arrays import FloatArray
 from cofire.runtime.errors import InputError
-from cofire.spikes.container import Spikes, format_ids
+from cofire.spikes.container import Spikes, format_ids, units_text
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.time_step import find_time_step
 
@@ -66,7 +66,7 @@ def oddities(
     """What the user should know about the spikes, which were `stored` in this order."""
     notes = []
     if len(empty := spikes.unit_ids[spikes.counts == 0]):
-        notes.append(f"{len(empty)} of {len(spikes)} units have no spikes: {format_ids(empty)}.")
+        notes.append(f"{len(empty)} of {len(spikes)} units have no spikes: {units_text(empty)}.")
     if n_negative := int(np.count_nonzero(spikes.times < 0)):
         notes.append(f"{n_negative} spike times are negative; they are kept as they are.")
     restarting = spikes.unit_ids[[_restarts(train) for train in stored]]

@@ -7,7 +7,7 @@ from cofire.analysis.context import Context
 from cofire.measures.couplings.epoch_models import convergence_warnings
 from cofire.measures.couplings.results import ambiguity_warnings
 from cofire.runtime.errors import InsufficientDataError
-from cofire.spikes.container import format_ids
+from cofire.spikes.container import units_text
 
 
 def chosen_group(context: Context) -> list[int]:
@@ -22,7 +22,7 @@ def chosen_group(context: Context) -> list[int]:
     if len(potentiated.size_aware_group) >= 2:
         context.warnings.append(
             "Under two units pass the threshold of the potentiated group, so the size-aware group "
-            f"is used: {format_ids(potentiated.size_aware_group)}."
+            f"is used: {units_text(potentiated.size_aware_group)}."
         )
         return potentiated.size_aware_group.tolist()
     raise InsufficientDataError(

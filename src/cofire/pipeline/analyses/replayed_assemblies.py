@@ -25,9 +25,22 @@ def _coactivation(
 
 
 def _ripple_response(
-    spikes: Spikes, *, n_shifts: int = 999, seed: int = 0, **given: Any
+    spikes: Spikes,
+    *,
+    events: str = "ripples",
+    min_events: int = 10,
+    n_shifts: int = 999,
+    seed: int = 0,
+    **given: Any,
 ) -> RippleResponse:
-    return ripple_response(spikes, n_shifts=n_shifts, seed=seed, **given)
+    options: dict[str, Any] = {"events": events, "min_events": min_events, "n_shifts": n_shifts}
+    result = ripple_response(spikes, **options, seed=seed, **given)
+    if all(curves.p_fast is not None for curves in result.curves.values()):
+        return result
+    where = (
+        "For these groups, events and min_events are under [replayed_assemblies.ripple_response]."
+    )
+    return replace(result, warnings=(*result.warnings, where))
 
 
 def _data(context: Context) -> tuple[Spikes, dict[str, Intervals]]:

@@ -4,16 +4,16 @@ from cofire.nwb.build import recording_to_nwb
 from cofire.pipeline.configuration.options import PathLike
 from cofire.pipeline.configuration.request import Output, Request
 from cofire.pipeline.recording.run import Run, run_source
-from cofire.simulate.assembly import simulate_assembly
+from cofire.simulate.maze import simulate_maze
 from cofire_converters import Converted
 
 
 def demo(output: PathLike = "cofire-demo", *, overwrite: bool = False, seed: int = 0) -> Run:
-    """Simulate a recording with two planted assemblies and `run` it, as ``cofire demo`` does.
+    """Simulate a day on a T-maze and `run` it, as ``cofire demo`` does.
 
-    The cells of one fire at once, and those of the other in order. The later sleep is also deeper,
-    which raises the correlations of all cells. The description in ``results.recording`` names the
-    planted ones.
+    The later sleep replays paths through the maze, and two planted assemblies. The cells of one
+    fire at once after correct trials, and those of the other in order before left turns. That sleep
+    also has more ripples. The description in ``results.recording`` names the planted cells.
 
     Parameters
     ----------
@@ -35,18 +35,12 @@ def demo(output: PathLike = "cofire-demo", *, overwrite: bool = False, seed: int
     >>> cofire.demo("cofire-demo").results["verdict"].outcome  # doctest: +SKIP
     'assembly'
     """
-    simulated = simulate_assembly(
-        n_units=24,
-        n_groups=2,
-        member_lags=(0.0, 0.015),
-        duration=900,
-        event_rate=0.4,
-        participation=0.8,
-        jitter=0.003,
-        median_rate=1.5,
-        up_down_states=True,
-        post_depth=1.8,
-        track=True,
+    simulated = simulate_maze(
+        n_units=40,
+        durations=(900, 900, 900),
+        replay_share=(0, 0.5),
+        ripple_rate=(0.5, 0.8),
+        assembly=2,
         seed=seed,
     )
     request = Request.parse({"seed": seed}, output=Output(output, overwrite, report=True))

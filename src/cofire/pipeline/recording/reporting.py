@@ -19,7 +19,12 @@ _FIGURE_FORMATS = ("svg", "pdf", "png")
 
 
 def write_report(
-    path: PathLike, output: PathLike, *, name: str | None = None, overwrite: bool = False
+    path: PathLike,
+    output: PathLike,
+    *,
+    name: str | None = None,
+    overwrite: bool = False,
+    full: bool = False,
 ) -> Path:
     """Write the report of an analysed NWB file: one HTML page that works offline.
 
@@ -33,6 +38,8 @@ def write_report(
         The run. By default the one named ``default``, or else the latest.
     overwrite : bool, default False
         Replace `output` if it exists.
+    full : bool, default False
+        Show every figure and value. By default the page keeps the main figures, 35 at most.
 
     Returns
     -------
@@ -49,11 +56,16 @@ def write_report(
     ...     cofire.write_report(path, f"{folder}/rat.html").name
     'rat.html'
     """
-    return write_page(path, output, name, overwrite, {})
+    return write_page(path, output, name, overwrite, {}, full)
 
 
 def write_page(
-    path: PathLike, output: PathLike, name: str | None, overwrite: bool, ready: "Drawn"
+    path: PathLike,
+    output: PathLike,
+    name: str | None,
+    overwrite: bool,
+    ready: "Drawn",
+    full: bool = False,
 ) -> Path:
     """`write_report`, with the panels that were drawn for the NWB file `ready`."""
     from cofire.pipeline.recording.reproduction import reproduction
@@ -68,7 +80,7 @@ def write_page(
         general = root.group("general")
         notes = general.string("notes") if general else ""
     with atomic_path(output, overwrite=overwrite) as scratch:
-        page = recording_page(recording, results, repeat, checks, notes, ready)
+        page = recording_page(recording, results, repeat, checks, notes, ready, full)
         scratch.write_text(page, encoding="utf-8")
     return Path(output)
 
@@ -142,7 +154,10 @@ def export_figures(
 def export_tables(
     path: PathLike, output: PathLike, *, name: str | None = None, overwrite: bool = False
 ) -> list[Path]:
-    """Write each table and time course of the results as a CSV file.
+    """Write the results as CSV files: a few tidy tables, an index, and every other table.
+
+    The tidy ones are ``units``, ``assemblies``, ``assembly_events`` and ``replay_events``, as far
+    as the results have them. ``index`` says what each file holds.
 
     Parameters
     ----------
@@ -172,12 +187,14 @@ def export_tables(
     """
     from cofire.report.quality import quality_of
     from cofire.report.tables import as_csv, result_tables
+    from cofire.report.tidy_tables import indexed, tidy_tables
 
     recording, results = read_analysed(path, name)
-    tables = result_tables(results)
-    tables["recording_unit_quality"] = quality_of(recording, results).reset_index()
+    tables, quality = result_tables(results), quality_of(recording, results)
+    tables["recording_unit_quality"] = quality.reset_index()
     if (units := recording.unit_info) is not None:
         tables["recording_units"] = units.rename_axis("unit_id").reset_index()
+    tables = indexed(tidy_tables(recording, results, quality) | tables)
     targets = {Path(output, f"{key}.csv"): table for key, table in tables.items()}
     _refuse_existing(list(targets), overwrite)
     for target, table in targets.items():

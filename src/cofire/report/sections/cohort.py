@@ -48,8 +48,8 @@ def offered(cohort: Cohort) -> list[tuple[Panel, str]]:
                 "effects",
                 "The pooled effect of the task's groups",
                 f"Each point is the mean of one {cohort.per}, and the bar the 95% interval. All "
-                "groups were chosen in the task alone; the replayed were then chosen for a large "
-                "effect, so theirs tends to be too high.",
+                "groups were chosen in the task alone; the reactivated were then chosen for a "
+                "large effect, so theirs tends to be too high.",
                 partial(_draw_effects, cohort),
             ),
             ""

@@ -43,7 +43,7 @@ SECTION = Section(
     ),
     methods=_methods,
     citations=("singh2019",),
-    main_panels=("convergence", "test_corrected", "distances"),
+    main_panels=("convergence", "test_corrected"),
 )
 
 

@@ -51,7 +51,7 @@ SECTION = Section(
     ),
     methods=_methods,
     citations=("tavoni2017", "tavoni_preprint"),
-    main_panels=("changes", "exchanges", "group"),
+    main_panels=("changes", "group"),
 )
 
 

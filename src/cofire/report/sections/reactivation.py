@@ -57,7 +57,7 @@ SECTION = Section(
     ),
     methods=_methods,
     citations=("peyrache2009", "cocco_tutorial"),
-    main_panels=("components", "test_blocks", "spectrum"),
+    main_panels=("components", "test_blocks"),
 )
 
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from cofire.analysis.section import Panel, Section, panels
 from cofire.measures.trajectories.comparison import ANY
 from cofire.measures.trajectories.maps import posterior, route_bounds
-from cofire.measures.trajectories.results import Trajectories, p_text
+from cofire.measures.trajectories.results import Trajectories
 from cofire.measures.trajectories.routes import Source
 from cofire.report.style import CHANCE, EPOCH_COLORS, HIGHLIGHT, INK, legend_above
-from cofire.results.display import number
+from cofire.results.display import number, p_text
 from cofire.runtime.arrays import FloatArray, IntArray
 
 _SEARCHED = {"nrem": "NREM sleep", "still": "still time in the sleeps", "whole": "the whole sleeps"}
@@ -72,6 +72,7 @@ SECTION = Section(
     ),
     methods=_methods,
     citations=("zhang1998",),
+    main_panels=("fields", "decoding", "events", "shares"),
 )
 
 
