@@ -85,7 +85,7 @@ def _advance(
         for swap in range(n_swaps + 1):
             if swap:
                 slot = int(uniforms[row, 2 * swap - 1] * (n_on + 1))
-                unit = int(active[slot])
+                unit = int(np.int64(active[slot]))
                 states[row, unit], free[unit] = False, 1.0
                 total = _scale(odds, inverses, unit, free)
             left = uniforms[row, 2 * swap] * total
@@ -135,7 +135,7 @@ class SequentialSampler:
     def draw_levels(
         self, initial: Pool, level: int, counts: IntArray, rng: np.random.Generator
     ) -> list[Pool]:
-        """``counts[m]`` patterns for each level m above `level`, which `initial` holds."""
+        """``counts[m]`` patterns for each level m above that of `initial`, up to a count of 0."""
         totals = np.empty(len(initial))
         model = self._factors, self._base, self._members
         initial.map(lambda starts, rows: _growth(starts, initial.units, *model, totals[rows]))
@@ -148,7 +148,7 @@ class SequentialSampler:
             growth = shares.sum()
             if not growth < np.inf:
                 raise OverflowError("The model's odds exceed the range of floating point.")
-            if growth == 0 or log_weight < best - self._depth:
+            if growth == 0 or not counts[above] or log_weight < best - self._depth:
                 break
             log_weight += np.log(growth / above)
             best = max(best, log_weight)

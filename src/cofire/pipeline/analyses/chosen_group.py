@@ -5,8 +5,9 @@ from typing import Any
 
 from cofire.analysis.context import Context
 from cofire.measures.couplings.epoch_models import convergence_warnings
+from cofire.measures.couplings.results import ambiguity_warnings
 from cofire.runtime.errors import InsufficientDataError
-from cofire.spikes.container import format_ids
+from cofire.spikes.container import units_text
 
 
 def chosen_group(context: Context) -> list[int]:
@@ -15,12 +16,13 @@ def chosen_group(context: Context) -> list[int]:
         return list(context.options["group"])
     potentiated = context.results["potentiation"]
     context.warnings.extend(convergence_warnings(context.results["ising"].models))
+    context.warnings.extend(ambiguity_warnings(potentiated.group_ambiguous))
     if len(potentiated.group) >= 2:
         return potentiated.group.tolist()
     if len(potentiated.size_aware_group) >= 2:
         context.warnings.append(
             "Under two units pass the threshold of the potentiated group, so the size-aware group "
-            f"is used: {format_ids(potentiated.size_aware_group)}."
+            f"is used: {units_text(potentiated.size_aware_group)}."
         )
         return potentiated.size_aware_group.tolist()
     raise InsufficientDataError(
