@@ -56,7 +56,8 @@ class Features:
             "theta": theta.theta_peak,
             "jumps": smooth(np.abs(np.diff(slow.delta, prepend=np.nan)), bounds).clip(_CHANCE_JUMP),
         }
-        priors, steps, headroom = dict(SPECTRAL), {}, {}
+        steps: dict[str, float] = {}
+        priors, headroom = dict(SPECTRAL), {}
         theta_level, jump_level = (_lasting_level(columns[name]) for name in ("theta", "jumps"))
         resting = (theta_level < _RESTING_THETA) & (jump_level < _RESTING_JUMP) & ~(moving > 0)
         for name, tone in tones.items():

@@ -80,7 +80,7 @@ def _fit_from(means: FloatArray, features: Features, allowed: BoolArray, contras
     moving = features.moving[:, None]
     fixed = TEMPERING * np.nan_to_num(np.log(moving * MOVING + (1 - moving) * (1 - MOVING)))
     fixed[~allowed] = -np.inf
-    taught = ~allowed.all(axis=1)
+    taught = np.asarray(~allowed.all(axis=1))
     for turn in range(_ROUNDS):
         squares = np.nan_to_num((values[:, None] - means) / spreads) ** 2
         misfit = (_DEGREES + 1) / 2 * np.log1p(squares / _DEGREES).sum(axis=2)

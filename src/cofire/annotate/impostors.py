@@ -39,7 +39,7 @@ def is_hum(
 
 
 @lru_cache(maxsize=8)
-def _comb(mains: float, length: int, rate: float) -> tuple[FloatArray, np.ndarray]:
+def _comb(mains: float, length: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
     """The harmonics, and tapered waves at them and halfway between them."""
     count = int(min(_HIGHEST_HARMONIC, rate / 2 - mains / 2) / mains)
     frequencies = mains / 2 * np.arange(1, 2 * count + 2)

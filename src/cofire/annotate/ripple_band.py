@@ -42,7 +42,7 @@ def choose_band(trace: Trace, pieces: Iterable[list[int]], searched: Intervals) 
     """From the searched time within these pieces of the trace."""
     rate = trace.clock.rate
     length = 2 * round(_FRAME * rate / 2)
-    frequencies = np.fft.rfftfreq(length, 1 / rate)
+    frequencies = np.fft.rfftfreq(length, 1 / rate).astype(np.float64)
     frequencies = frequencies[frequencies <= _ABOVE[1]]
     events, duration = [np.empty((0, len(frequencies)))], 0.0
     for first, last, *_ in pieces:
@@ -84,7 +84,10 @@ def _brief_events(
     usable = ~gaps.any(axis=1) & searched.contains(trace.clock.times(first + middles))
     if usable.sum() < 20:
         return np.empty((0, len(frequencies))), 0
-    power = np.abs(fourier_terms(frames[usable], 1.0)[:, : len(frequencies)]) ** 2
+    power = (
+        np.abs(fourier_terms(np.asarray(frames[usable], np.float64), 1.0)[:, : len(frequencies)])
+        ** 2
+    )
     background = np.median(power, axis=0).clip(np.finfo(np.float64).tiny) / np.log(2)
     rises = scipy.ndimage.uniform_filter1d(power / background, 3, axis=1)
     heights = rises[:, _within(frequencies, _SEARCHED)].max(axis=1)

@@ -69,7 +69,9 @@ class SleepScoring(Result, kind="sleep_scoring"):
         "log10 of the power density in the theta channel, from 0 Hz in steps of 0.5 Hz.",
         optional=True,
     )
-    examples: dict[str, Intervals] = periods("The bouts that a person scored.", optional=True)
+    examples: dict[str, Intervals] | None = periods(
+        "The bouts that a person scored.", optional=True
+    )
     sleep_chance: float = stored_only("The probability that the slowest state is NREM.")
 
     def summary(self) -> str:

@@ -93,7 +93,7 @@ def assign_stages(
     allowed = np.ones((len(theta_ratio), len(STATES)), dtype=np.bool_)
     for stage, windows in examples.items():
         allowed[windows] = np.isin(STATES, STAGES[stage])
-    taught = ~allowed.all(axis=1)
+    taught = np.asarray(~allowed.all(axis=1))
     fit = fit_states(features, allowed, limits.slow_wave_contrast)
     posterior = fit.posterior
     asleep = _sleep_chances(features, fit, posterior[taught].sum(axis=0) >= LEAST_EXAMPLE)
@@ -169,7 +169,7 @@ def _within_the_usual(features: Features, observed: FloatArray, has_active: bool
     usual[:, theta] = usual[:, theta].clip(0, _FULL_THETA_PEAK)
     columns = [features.column("delta"), features.column("spindle")]
     excess = observed[NREM, columns] - observed[ACTIVE, columns] - _DEEP_SLEEP
-    usual[NREM, columns] -= max(excess.min(), 0) * has_active
+    usual[np.ix_([ACTIVE, REM], columns)] += max(excess.min(), 0) * has_active
     return usual
 
 

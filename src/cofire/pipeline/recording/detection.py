@@ -72,7 +72,7 @@ class Detector:
         speed, speed_path = self._speed
         arguments: dict[str, Any] = signals.arguments
         scoring = score_sleep(
-            **arguments, speed=speed, examples=examples and examples.stages, seed=seed
+            **arguments, speed=speed, examples=examples.stages if examples else None, seed=seed
         )
         by_person = Intervals(
             [bout for bouts in (scoring.examples or {}).values() for bout in bouts]
