@@ -49,7 +49,7 @@ _ALIKE_WINDOWS = 10  # a bout has a level of its own, so this many windows count
 # Animals have habits, so only a few changes of state count. One to a state of the same name is
 # fairly rare, and a blip is no bout.
 _MOST_CHANGES, _SAME_NAME, _RAREST_CHANGE, _SHORTEST_BOUT = 8, 0.2, 0.05, 3
-_DEEP_SLEEP = (0.9, 0.3)  # decades of slow waves and of spindles over active wake
+_DEEP_SLEEP = (1.2, 0.6)  # decades of slow waves and of spindles over active wake
 _FULL_THETA_PEAK = np.log10(20.0)
 _UNKNOWN = 1e6  # as a variance
 
