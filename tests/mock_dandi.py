@@ -5,16 +5,20 @@ The routes, fields and statuses follow dandiapi/api/views in the dandi-archive r
 
 import json
 import re
+import socket
+import struct
 import threading
 import time
 from collections import namedtuple
 from contextlib import contextmanager
 from hashlib import md5
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from random import Random
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 from uuid import uuid4
 
 KEY = "0123456789abcdef0123456789abcdef01234567"
+RESET = 0, {}, b""  # in place of an answer, the connection is reset
 Request = namedtuple("Request", "path query headers connection status")
 
 
@@ -27,12 +31,18 @@ class _Handler(BaseHTTPRequestHandler):
         path, query = unquote(parts.path), dict(parse_qsl(parts.query))
         status, headers, body = owner.trouble(path) or owner.answer(path, query, self.headers)
         owner.log.append(Request(path, query, self.headers, self.client_address, status))
+        if not status:
+            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            self.close_connection = True
+            return self.connection.close()
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **headers}.items():
-            self.send_header(name, str(value))
+            if value is not None:
+                self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(body)
-        self.close_connection = headers.get("Content-Length", 0) > len(body)
+        self.close_connection = headers.get("Content-Length", len(body)) != len(body)
+        return None
 
     def log_message(self, *arguments):
         pass
@@ -66,6 +76,19 @@ class Server:
 
         self.trouble = trouble
 
+    def be_unreliable(self, share, seed):
+        """Reset, refuse or break off this share of the requests, at random."""
+        rng = Random(seed)
+
+        def answer(path, query, headers):
+            status, sent, body = type(self).answer(self, path, query, headers)
+            if rng.random() >= share:
+                return status, sent, body
+            broken_off = status, sent | {"Content-Length": len(body)}, body[: len(body) // 2]
+            return rng.choice([RESET, (500, {}, b""), (503, {}, b""), broken_off])
+
+        self.answer = answer
+
     @property
     def statuses(self):
         return [request.status for request in self.log]
@@ -96,7 +119,10 @@ class Store(Server):
             sent["Content-Disposition"] = disposition.encode().decode("latin-1")
         if not headers["Range"]:
             return 200, sent, data
-        first, last = map(int, re.findall(r"\d+", headers["Range"]))
+        first, last = re.fullmatch(r"bytes=(\d*)-(\d*)", headers["Range"]).groups()
+        first, last = (
+            (int(first), int(last or len(data))) if first else (len(data) - int(last), len(data))
+        )
         body = data[first : last + 1]
         return (
             206,

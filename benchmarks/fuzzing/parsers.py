@@ -50,17 +50,29 @@ CELLEXPLORER = {
         "UID": np.array([2, 1]),
         "putativeCellType": ["Wide Interneuron", "Pyramidal Cell"],
         "brainRegion": ["PFC", "CA1"],
-        "tags": {"Bad": 2},
+        "tags": {"Bad": 2, "Good": 1},
+        "labels": ["mua", ""],
+        "maxWaveformCh1": np.array([2, 1]),
     },
     "session": {
         "general": {"date": "2017-11-29", "time": "10:55:07"},
         "animal": {"name": "r1", "species": "Rat", "sex": "Male"},
         "epochs": [{"name": "sleep", "startTime": 0, "stopTime": 3}],
-        "extracellular": {"nChannels": 2, "srLfp": 200, "electrodeGroups": {"channels": [1, 2]}},
+        "extracellular": {
+            "nChannels": 2,
+            "srLfp": 200,
+            "electrodeGroups": {"channels": [1, 2]},
+            "spikeGroups": {"channels": [2, 1]},
+        },
         "brainRegions": {"CA1": {"channels": 1}},
         "channelTags": {"Bad": {"channels": 2}},
     },
-    "ripples.events": {"timestamps": SPANS, "peaks": SPANS.mean(1), "flagged": 2},
+    "ripples.events": {
+        "timestamps": SPANS,
+        "peaks": SPANS.mean(1),
+        "flagged": 2,
+        "added_intervals": SPANS + 9,
+    },
     "SleepState.states": {"ints": {"NREMstate": SPANS}},
 }
 
@@ -73,8 +85,23 @@ def converted(rng, source, **options):
             out.write(nwbfile)
 
 
+def curate(kind, folder):
+    """Add the rarer files of labels and regions."""
+    (folder / "cluster_bc_unitType.tsv").write_text("cluster_id\tbc_unitType\n0\tGOOD\n1\tMUA\n")
+    if kind == "spikeinterface":
+        (folder / "properties").mkdir(exist_ok=True)
+        np.save(folder / "properties" / "bombcell_label.npy", ["good", "non_soma_mua"])
+    if kind == "alf":
+        (revision := folder / "#2024-03-12#").mkdir()
+        (revision / "clusters.metrics.csv").write_text("cluster_id,label,ks2_label\n0,1,mua\n")
+        np.save(revision / "clusters.channels.npy", [0, 1, 1])
+        np.save(revision / "channels.brainLocationIds_ccf_2017.npy", [382, 726])
+
+
 def recording(kind, rng, folder):
     source = getattr(Samples(folder), kind)()
+    if kind in ("phy", "alf", "spikeinterface") and rng.random() < 0.5:
+        curate(kind, source)
     spoil_folder(rng, folder)
     return partial(converted, rng, source)
 
@@ -90,6 +117,8 @@ def mountainsort(rng, folder):
     firings = np.array([[1, 10, 1], [1, 500, 2], [1, 900, 1]], "<f8")
     (folder / "firings.mda").write_bytes(np.int32([-7, 8, 2, 3, 3]).tobytes() + firings.tobytes())
     (folder / "params.json").write_text(json.dumps({"samplerate": 30000}))
+    clusters = [{"label": 1, "tags": ["accepted"]}, {"label": 2, "tags": ["noise", "rejected"]}]
+    (folder / "metrics_tagged.json").write_text(json.dumps({"clusters": clusters}))
     spoil_folder(rng, folder)
     return partial(converted, rng, folder)
 
@@ -185,6 +214,9 @@ def flag(rng, folder):
         [
             (_link, "dandi://dandi/000001@0.1.2/sub-1/a.nwb"),
             (_link, "https://user@example.org:8080/a/b.nwb?key=1"),
+            (_link, "https://gui.dandiarchive.org/#/dandiset/000001/draft/files?location=a.nwb"),
+            (_link, "https://doi.org/10.48324/dandi.000001/0.1.2"),
+            (_link, "EMBER-DANDI:000001/draft"),
             (_link, "s3://bucket/a/b.nwb.zarr"),
             (_where, "region=CA1,3"),
             (_where, "rate>=0.5"),

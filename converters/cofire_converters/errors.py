@@ -1,11 +1,13 @@
 """The one error that converters raise for bad input."""
 
+import errno
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
+from tempfile import gettempdir
 
 RECOPY = "Copy or export the file again."
 # A word or a quotation as long as only a damaged file has; no link is.
@@ -51,6 +53,11 @@ def reading(path: Path, kind: str) -> Iterator[None]:
             f"{error.filename or path}: no such file or folder. Check the path."
         ) from error
     except OSError as error:
+        if error.errno == errno.ENOSPC:  # nothing but temporary files is written while reading
+            raise ConversionError(
+                f"{gettempdir()}: is too full to unpack {path.name}. Free some space there, or "
+                "name another folder in the environment variable TMPDIR."
+            ) from error
         cause = shorten(" ".join(str(error.strerror or error).split()), 200)
         raise ConversionError(
             f"{error.filename or path}: cannot be read ({cause}). "

@@ -15,6 +15,7 @@ from cofire_converters.errors import nearest
 from cofire_converters.metadata import Metadata
 from cofire_converters.text.decoding import normal_name
 from ndx_cofire import names
+from ndx_cofire.curation import Kind
 
 Floats = TypeAliasType("Floats", NDArray[np.float64])
 Columns = dict[str, tuple[str, Any]]  # name -> description, one value per row
@@ -34,6 +35,8 @@ class Unit:
     id: int | None = None  # None: units are numbered from 1 in their order
     group: str | None = None  # the tetrode or shank
     columns: dict[str, Any] = field(default_factory=dict)  # described in build.UNIT_COLUMNS
+    kind: Kind = Kind.UNKNOWN  # by its labels
+    peak_channel: int | None = None  # from 0; the one on which its spikes are largest
 
 
 @dataclass

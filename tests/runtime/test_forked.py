@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 import time
 import warnings
@@ -54,3 +55,27 @@ def test_a_warning_reaches_the_caller(tmp_path):
 
     with pytest.warns(UserWarning, match="of the last item"):
         mapped(after_the_children(warn, tmp_path))
+
+
+HOLDING = """
+import os, time, cofire
+from cofire.runtime.forked import forked_map
+from cofire.pipeline.cohort.workers import on_processes
+parent = os.getpid()
+def hold(item):
+    if os.getpid() != parent:
+        print("working", flush=True)
+    time.sleep(90)
+with cofire.limit_threads(2):
+    {}
+"""
+
+
+@pytest.mark.parametrize("call", ["forked_map(hold, range(6))", "list(on_processes(hold, [0], 1))"])
+def test_workers_end_when_their_parent_is_killed(call, tmp_path):
+    command = [sys.executable, "-c", HOLDING.format(call)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(tmp_path)}, **pipes) as parent:
+        assert parent.stdout.readline() == b"working\n"
+        parent.kill()
+        parent.communicate(timeout=30)  # the pipe stays open for as long as a worker lives

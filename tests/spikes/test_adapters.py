@@ -118,3 +118,51 @@ def test_briefly_observed_units_are_dropped_and_the_rest_share_their_time():
 def test_a_long_shared_silence_is_reported_unless_it_is_unobserved():
     assert "No unit fires for 80 s" in silence_warning(as_spikes(TRAINS, intervals=(0, 100)), "pre")
     assert silence_warning(as_spikes(TRAINS, intervals=(0, 20)), "pre") is None
+
+
+def block_of(*segments):
+    """Each segment lasts 10 s, and is a list of a train's spike count and its keywords."""
+    block = neo.Block()
+    for start, trains in zip((0, 10), segments, strict=False):
+        block.segments.append(neo.Segment())
+        for count, marks in trains:
+            times = np.linspace(start + 1, start + 9, count)
+            train = neo.SpikeTrain(times, start + 10, "s", t_start=start, **marks)
+            block.segments[-1].spiketrains.append(train)
+    return block
+
+
+@pytest.mark.parametrize(
+    ("key", "marks", "ids"),
+    [("name", "ab", [0, 1]), ("id", ["7", "3"], [7, 3]), ("cluster_id", [7, 3], [7, 3])],
+)
+def test_segments_are_joined_by_id_or_name(key, marks, ids):
+    trains = [(100, {key: marks[0]}), (10, {key: marks[1]})]
+    recording = Recording.from_neo(block_of(trains, trains[::-1]))
+    assert (recording.spikes.counts.tolist(), recording.spikes.unit_ids.tolist()) == (
+        [200, 20],
+        ids,
+    )
+    assert key != "name" or recording.unit_info["source_name"].tolist() == ["a", "b"]
+    with pytest.raises(InputError, match=f"told apart by their {key}"):
+        Recording.from_neo(block_of(trains, [trains[0], (10, {key: "9"})]))
+
+
+def test_trains_without_names_are_joined_by_position_with_a_warning():
+    spikes = Recording.from_neo(block_of([(5, {}), (2, {})], [(3, {}), (4, {})])).spikes
+    assert (spikes.counts.tolist(), "by position" in spikes.warnings[0]) == ([8, 6], True)
+
+
+def test_unobserved_time_survives_every_way_in():
+    seen = [[0, 5], [12, 20]]
+    block = Recording.from_spiketrains(as_spikes(TRAINS, intervals=seen)).to_neo()
+    trains = block.segments[0].spiketrains
+    renamed = Recording.from_spiketrains(dict(enumerate(trains)), unit_ids=[4, 5, 6])
+    assert renamed.observed == dict.fromkeys([4, 5, 6], Intervals(seen))
+    for spikes in (renamed.spikes, Recording.from_neo(block).spikes, as_spikes(iter(trains))):
+        assert spikes.support.to_list() == seen
+    trains[0].annotate(obs_intervals=[[0, 4000]] * pq.ms)
+    assert as_spikes(trains).support.to_list() == [[0, 4]]
+    assert "differ in their obs_intervals" in as_spikes(trains).warnings[0]
+    two = block_of([(2, {"obs_intervals": [[0, 4], [6, 10]]})], [(2, {})])
+    assert Recording.from_neo(two).observed[0].to_list() == [[0, 4], [6, 10], [10, 20]]

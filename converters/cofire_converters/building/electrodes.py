@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pynwb import NWBFile, TimeSeries
 from pynwb.ecephys import LFP, ElectricalSeries, ElectrodeGroup
 
+from cofire_converters.cells import UNKNOWN
 from cofire_converters.errors import nearest, reading, shorten
 from cofire_converters.metadata import Metadata
 from cofire_converters.session import Floats, Gap, Session, Signal, note_gap, printable
@@ -78,7 +79,12 @@ def add_electrode_groups(
     everywhere = metadata.get("region", session.facts.get("region"))
     _override_regions(session, regions, metadata.get("region"))
     regions = ({} if metadata.get("region") else session.regions) | regions
-    if not everywhere and (unplaced := [label for label in labels if label not in regions]):
+    # A shank may cross several regions, and each of its units still have one.
+    lacking = {
+        unit.group for unit in session.units if unit.columns.get("location", UNKNOWN) == UNKNOWN
+    }
+    placed = {*regions, *(label for label in with_units if label not in lacking)}
+    if not everywhere and (unplaced := [label for label in labels if label not in placed]):
         note_gap(
             session,
             Gap.PLACEHOLDER,

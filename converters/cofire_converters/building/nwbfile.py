@@ -1,5 +1,6 @@
 """Build the in-memory NWBFile of a Session."""
 
+import re
 from datetime import UTC, datetime
 from typing import Any
 from uuid import uuid4
@@ -36,6 +37,12 @@ UNIT_COLUMNS = {
     "quality": "How the spike sorting labelled the cluster.",
 }
 _SUBJECT_ESSENTIALS = ("subject_id", "species", "sex", "age")
+_DANDI_FORMS = {
+    "species": (r"[A-Z][a-z]* [a-z]+|http://\S+/NCBITaxon_\d+", "in Latin, such as Mus musculus"),
+    "weight": (r"(?i)\d+(\.\d+)? [kmuμnp]?g", "with its unit, such as 300 g"),
+    "subject_id": (r"[^/]*", "without a slash"),
+    "session_id": (r"[^/]*", "without a slash"),
+}
 
 
 def build_nwbfile(session: Session, metadata: Metadata) -> NWBFile:
@@ -133,14 +140,29 @@ def _add_subject(nwbfile: NWBFile, session: Session, metadata: Metadata) -> None
         )
     if subject:
         nwbfile.subject = Subject(**subject)
-    known = {*subject, "age"} if birth else set(subject)
-    if missing := [key for key in _SUBJECT_ESSENTIALS if key not in known]:
+    if needs := _dandi_needs(subject, nwbfile):
         note_gap(
             session,
             Gap.ABSENT,
-            f"The source does not give the subject's {', '.join(missing)}. "
-            "Set what you know under subject in the metadata file.",
+            f"DANDI's validation will refuse this file, which lacks {'; '.join(needs)}. "
+            "Set what you know in the metadata file, with the animal's facts under subject.",
         )
+
+
+def _dandi_needs(subject: dict[str, Any], nwbfile: NWBFile) -> list[str]:
+    """The facts that NWB Inspector's configuration for DANDI calls critical."""
+    known = {*subject, "age"} if subject.get("date_of_birth") else set(subject)
+    missing = [key for key in _SUBJECT_ESSENTIALS if key not in known]
+    needs = [f"the subject's {', '.join(missing)}"] if missing else []
+    stated = {**subject, "session_id": nwbfile.session_id}
+    needs += [
+        f"a {key} {wanted}"
+        for key, (form, wanted) in _DANDI_FORMS.items()
+        if stated.get(key) and not re.fullmatch(form, stated[key])
+    ]
+    if nwbfile.session_start_time > datetime.now(UTC):
+        needs.append("a session_start_time in the past")
+    return needs
 
 
 def _units_table(session: Session, groups: dict[str, Any], region: str | None) -> Units:

@@ -5,6 +5,7 @@ SpikeInterface's reader is not used: it takes the probe's samples at an assumed 
 """
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cofire_converters import limits
+from cofire_converters.cells import UNKNOWN, keep_cells, region_at, set_qualities
 from cofire_converters.errors import RECOPY, ConversionError, reading, shorten
 from cofire_converters.formats import phy
 from cofire_converters.metadata import Metadata
@@ -23,7 +25,8 @@ from cofire_converters.session import (
     source_name,
     split_by_label,
 )
-from cofire_converters.text.decoding import normal_name, visible_files
+from cofire_converters.text.decoding import visible_files
+from ndx_cofire.curation import Author, Labels, label_column
 
 # _namespace_object.attribute.extra.ending
 _NAME = re.compile(r"(?:_[^_.]+_)?([A-Za-z]+\.\w+)(?:\.[\w-]+)*\.(npy|pqt|csv|tsv)")
@@ -37,10 +40,13 @@ _BELOW = (
     "probe*/*",
     "probe*/*/*",
     "*sort*",
+    "*sort*/#*#",
     "#*#",
 )
 _PHY_CODES = {0: "noise", 1: "mua", 2: "good"}
-_REGIONS = ("clusters.acronym", "clusters.acronyms", "clusters.brainLocationAcronyms_ccf_2017")
+_REVISION = re.compile(r"#.+#")
+_REGIONS = ("acronym", "acronyms", "brainLocationAcronyms_ccf_2017", "brainLocationIds_ccf_2017")
+_OUTSIDE = ("0", "void", "nan")  # the atlas has no region there
 _SHORTEST_STEP = 1e-9  # seconds; no probe samples faster
 _STRAIGHT = 0.002  # seconds by which times may stray from a straight line through the samples
 
@@ -67,26 +73,36 @@ def read(source: Path, metadata: Metadata) -> Session:
     keys = {key: None for unit in session.units for key in unit.columns}
     for unit in session.units:
         unit.id = unit.id if len(folders) == 1 else None
-        unit.columns = {key: unit.columns.get(key, "unknown") for key in keys}
-    phy.leave_out_rejected(session, metadata)
+        unit.columns = {key: unit.columns.get(key, UNKNOWN) for key in keys}
+    keep_cells(session, metadata)
     return session
 
 
 class _Files:
-    """A folder's files by `object.attribute`. It remembers which were asked for."""
+    """A folder's files by `object.attribute`, each from its latest revision.
+
+    A revision stands for the folder as it was then. It is remembered which files were asked for.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        base = folder.parent if _REVISION.fullmatch(folder.name) else folder
+        revisions = sorted(path for path in base.glob("#?*#") if path.is_dir())
+        self.layers = [base, *(path for path in revisions if base == folder or path <= folder)]
+        self.all = [file for layer in self.layers for file in visible_files(layer)]
+        self.taken: list[Path] = []
         self.unread: dict[str, list[Path]] = {}
-        for file in visible_files(folder):
+        for file in self.all:
             if match := _NAME.fullmatch(file.name):
-                self.unread.setdefault(match[1], []).append(file)
+                beside = [f for f in self.unread.get(match[1], ()) if f.parent == file.parent]
+                self.unread[match[1]] = [*beside, file]
 
     def take(self, *keys: str) -> Path | None:
         files = next((self.unread.pop(key) for key in keys if key in self.unread), [None])
         if len({file.suffix for file in files if file}) < len(list(filter(None, files))):
             listed = ", ".join(file.name for file in files if file)
             raise ConversionError(f"{self.folder}: has both {listed}. Move all but one away.")
+        self.taken += filter(None, files[:1])
         return files[0]
 
 
@@ -96,7 +112,8 @@ def _folders(source: Path) -> list[Path]:
         return [source.parent] if match and match[1] in ("spikes.times", "spikes.clusters") else []
     below = {path for pattern in _BELOW for path in source.glob(pattern) if path.is_dir()}
     holding = [f for f in [source, *sorted(below)] if any(f.glob("*spikes.times.*npy"))]
-    return [folder for folder in holding if "spikes.times" in _Files(folder).unread]
+    revised = (f.parent if f != source and _REVISION.fullmatch(f.name) else f for f in holding)
+    return [folder for folder in dict.fromkeys(revised) if "spikes.times" in _Files(folder).unread]
 
 
 def _probe(folder: Path) -> str | None:
@@ -127,36 +144,66 @@ def _add_units(session: Session, files: _Files, probe: str | None, metadata: Met
             f"{time_file.name}, but does not. Use two complete files from the same sorting."
         )
     times = times.astype(np.float64)
-    described: dict[str, dict[int, Any]] = {}
-    for column, reader in (("quality", _qualities), ("location", _regions), ("probe", _probes)):
-        try:
-            described[column] = reader(files, session.notices)
-        except ConversionError as error:
-            session.notices.append(f"The {column} of the units was not read. {error}")
-    groups = described.pop("probe", {})
-    for cluster, train in split_by_label(cluster_file, times, clusters):
-        columns = {"cluster": cluster, "quality": "unlabelled"}
-        columns |= {key: values[cluster] for key, values in described.items() if cluster in values}
-        session.units.append(Unit(train, cluster, groups.get(cluster, probe), columns))
+    units = [
+        Unit(train, cluster, probe, {"cluster": cluster})
+        for cluster, train in split_by_label(cluster_file, times, clusters)
+    ]
+    _describe(units, files, session.notices)
+    session.units += units
     _add_clock(session, files.take("spikes.samples"), times, metadata)
-    others = [f.name for f in visible_files(files.folder) if not _KNOWN.fullmatch(f.name)]
+    _note_files(files, cluster_file, session.notices)
+
+
+def _describe(units: list[Unit], files: _Files, notices: list[str]) -> None:
+    clusters = [unit.columns["cluster"] for unit in units]
+
+    def attempt(what: str, reader: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return reader(*arguments)
+        except ConversionError as error:
+            notices.append(f"The {what} of the units was not read. {error}")
+            return None
+
+    labels = [
+        *(attempt("quality", _annotations, files, clusters) or ()),
+        *(attempt("quality", _metric_labels, files, clusters) or ()),
+        *(attempt("quality", phy.read_labels, files.all, clusters, notices) or ()),
+    ]
+    set_qualities(units, labels, notices)
+    regions = attempt("location", _regions, files, notices) or {}
+    groups = attempt("probe", _probes, files) or {}
+    for unit, cluster in zip(units, clusters, strict=True):
+        unit.group = groups.get(cluster, unit.group)
+        if regions:
+            unit.columns["location"] = regions.get(cluster) or UNKNOWN
+
+
+def _note_files(files: _Files, cluster_file: Path, notices: list[str]) -> None:
+    if revised := [f"{f.parent.name}/{f.name}" for f in files.taken if f.parent != files.layers[0]]:
+        notices.append(f"Read from the latest revision: {shorten(', '.join(revised), 400)}.")
+    earlier = files.layers[: files.layers.index(cluster_file.parent)]
+    if older := [f.name for f in files.taken if f.parent in earlier and "clusters." in f.name]:
+        notices.append(
+            f"The clusters were revised after {', '.join(older)}. If they were numbered anew, "
+            "those files describe other units: move them away."
+        )
+    others = [file.name for file in files.all if not _KNOWN.fullmatch(file.name)]
     if files.unread or others:
         listed = shorten(", ".join([*others, *files.unread]), 400)
-        session.notices.append(f"Not read from {files.folder.resolve().name}: {listed}.")
+        notices.append(f"Not read from {files.folder.resolve().name}: {listed}.")
 
 
-def _qualities(files: _Files, notices: list[str]) -> dict[int, str]:
-    """Phy's label files, or else its codes, or else Kilosort's label among the metrics."""
-    labels = {}
-    if codes := files.take("clusters._phy_annotation"):
-        row_codes = enumerate(_column(codes).tolist())
-        labels = {row: _PHY_CODES[code] for row, code in row_codes if code in _PHY_CODES}
-    elif metrics := files.take("clusters.metrics"):
-        labels = _metric_labels(metrics)
-    return labels | phy.read_qualities(files.folder, notices)
+def _annotations(files: _Files, clusters: list[int]) -> list[Labels]:
+    if not (path := files.take("clusters._phy_annotation")):
+        return []
+    codes = dict(enumerate(_column(path).tolist()))
+    words = [_PHY_CODES.get(codes.get(cluster, -1), "") for cluster in clusters]
+    return [Labels(path.name, words, Author.PERSON)]
 
 
-def _metric_labels(path: Path) -> dict[int, str]:
+def _metric_labels(files: _Files, clusters: list[int]) -> list[Labels]:
+    if not (path := files.take("clusters.metrics")):
+        return []
     import pandas as pd
 
     with reading(path, "a table of metrics"):
@@ -167,22 +214,41 @@ def _metric_labels(path: Path) -> dict[int, str]:
             )
         except ImportError:
             raise ConversionError(f"{path}: needs pyarrow. Run: pip install pyarrow") from None
-        ids = table["cluster_id"] if "cluster_id" in table else range(len(table))
         if "label" in table:  # the share of the IBL's criteria of a single unit that it passes
-            words = ["good" if share == 1 else "bad" for share in table["label"].astype(float)]
-        elif "ks2_label" in table:
-            words = [normal_name(label) for label in table["ks2_label"]]
-        else:
-            raise ConversionError(f"{path}: has no column named label or ks2_label.")
-        return dict(zip(map(int, ids), words, strict=True))
+            table["label"] = np.where(table["label"].astype(float) == 1, "good", "bad")
+        ids = table["cluster_id"] if "cluster_id" in table else range(len(table))
+        columns = []
+        for name in table.columns:
+            given = dict(zip(map(int, ids), table[name].tolist(), strict=True))
+            columns.append(label_column(str(name), [given.get(c, "") for c in clusters]))
+    if not (any(columns) or {"label", "ks2_label"} & {*table.columns}):
+        raise ConversionError(f"{path}: has no column named label or ks2_label.")
+    return list(filter(None, columns))
 
 
-def _regions(files: _Files, notices: list[str]) -> dict[int, str]:
-    path = files.take(*_REGIONS)
-    return dict(enumerate(_column(path).astype(str).tolist())) if path else {}
+def _regions(files: _Files, notices: list[str]) -> dict[int, str | None]:
+    """Each cluster's region: as stated, or else that of its peak channel."""
+
+    def stated(rows: str) -> dict[int, str]:
+        if not (path := files.take(*(f"{rows}.{attribute}" for attribute in _REGIONS))):
+            return {}
+        with reading(path, "a list of regions"):
+            values = _column(path)
+            if numbered := values.dtype.kind in "iuf":
+                notices.append(f"Regions are the Allen atlas's numbers, as {path.name} gives them.")
+            names = [f"{x:.15g}" for x in values.tolist()] if numbered else values.astype(str)
+        return {row: str(name) for row, name in enumerate(names) if name not in _OUTSIDE}
+
+    if by_cluster := stated("clusters"):
+        return dict(by_cluster)
+    if "clusters.channels" not in files.unread or not (by_channel := stated("channels")):
+        return {}
+    path = files.take("clusters.channels")
+    peaks = phy.load_whole_numbers(path).tolist() if path else []
+    return {row: region_at(peak, (), by_channel) for row, peak in enumerate(peaks)}
 
 
-def _probes(files: _Files, notices: list[str]) -> dict[int, str]:
+def _probes(files: _Files) -> dict[int, str]:
     path = files.take("clusters.probes")
     numbers = phy.load_whole_numbers(path).tolist() if path else []
     return {row: f"probe{number}" for row, number in enumerate(numbers)}

@@ -1,6 +1,7 @@
 """Phy and Kilosort folders: the sample and the cluster of every spike, in .npy files."""
 
 import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,36 +9,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cofire_converters import limits
+from cofire_converters.cells import keep_cells, set_qualities
 from cofire_converters.errors import RECOPY, ConversionError, reading
 from cofire_converters.metadata import Metadata
-from cofire_converters.session import (
-    SampleClock,
-    Session,
-    Unit,
-    leave_out,
-    source_name,
-    split_by_label,
-)
+from cofire_converters.session import SampleClock, Session, Unit, source_name, split_by_label
 from cofire_converters.side_files import report_passed_over
 from cofire_converters.text import numerals
-from cofire_converters.text.decoding import normal_name, read_text, visible_files
+from cofire_converters.text.decoding import read_text, visible_files
 from cofire_converters.text.tables import Table
+from ndx_cofire.curation import Author, Labels, author_of, label_column
 
 _TIMES = "spike_times.npy"
-# Best first. cluster_info.tsv is a summary that Phy writes from the others.
-_LABEL_FILES = (
-    "cluster_group.tsv",
-    "cluster_groups.csv",
-    "cluster_KSLabel.tsv",
-    "cluster_info.tsv",
-)
-_OTHER_LABELS = re.compile(r"cluster_(?!amplitude\.|contampct\.).*\.[ct]sv")
+# The column of each file that is sure to hold labels.
+_LABEL_FILES = {
+    "cluster_groups.csv": "group",
+    "cluster_group.tsv": "group",
+    "cluster_kslabel.tsv": "KSLabel",
+}
+_SUMMARY = "cluster_info.tsv"  # which Phy writes from the others, so it may be out of date
+_CLUSTER_TABLE = re.compile(r"cluster_(?!amplitude\.|contampct\.).*\.[ct]sv", re.I)
 # The sorter's working files, and those of a recording, of which the search for an LFP tells.
 _OWN_FILE = re.compile(
     r".*\.(npy|log|png|bin|meta|dat|xml|lfp|eeg)|params\.py|cluster_.*|rez2?\.mat|chanmap.*", re.I
 )
-NO_LABEL = ("", "unsorted", "nan", "none")
-_REJECTED = ("noise", "mua", "bad", "artifact", "artefact")
 _LARGEST_CLUSTER = 2**31 - 1
 
 
@@ -63,20 +57,15 @@ def read(source: Path, metadata: Metadata) -> Session:
             f"in {_TIMES}, but does not. Use two complete files from the same sorting."
         )
     session.sample_clock = _sample_clock(folder / "params.py", rate)
-    qualities = read_qualities(folder, session.notices)
     for cluster, train in split_by_label(cluster_file, samples / rate, clusters):
-        columns = {"cluster": cluster, "quality": qualities.get(cluster) or "unlabelled"}
-        session.units.append(Unit(train, id=cluster, columns=columns))
-    leave_out_rejected(session, metadata)
+        session.units.append(Unit(train, id=cluster, columns={"cluster": cluster}))
+    ids = [unit.columns["cluster"] for unit in session.units]
+    labels = read_labels(visible_files(folder), ids, session.notices)
+    set_qualities(session.units, labels, session.notices)
+    keep_cells(session, metadata)
     session.files |= {file for file in visible_files(folder) if _OWN_FILE.fullmatch(file.name)}
     report_passed_over(session, folder, metadata)
     return session
-
-
-def leave_out_rejected(session: Session, metadata: Metadata) -> None:
-    """Drop the units whose quality says that they are not one cell."""
-    rejected = [unit for unit in session.units if unit.columns.get("quality") in _REJECTED]
-    leave_out(session, rejected, "noise or multi-unit", "include_unsorted", metadata)
 
 
 def _folder(source: Path) -> Path:
@@ -123,34 +112,52 @@ def _stated_rate(path: Path) -> float:
     return limits.check_rate(path, rate)
 
 
-def read_qualities(folder: Path, notices: list[str]) -> dict[int, str]:
-    """Each cluster's label: the curator's where there is one, and otherwise Kilosort's.
+def read_labels(files: Iterable[Path], clusters: Sequence[int], notices: list[str]) -> list[Labels]:
+    """The columns of labels in the cluster_*.tsv among these files, for these clusters.
 
     The column tells whose a label is, since Kilosort copies its own into cluster_group.tsv.
     """
-    curated: dict[int, str] = {}
-    automatic: dict[int, str] = {}
-    files = {file.name.casefold(): file for file in visible_files(folder)}
-    for name in reversed(_LABEL_FILES):
-        if not (path := files.pop(name.casefold(), None)) or not len(table := Table(path)):
-            continue
-        cluster = table.find("cluster_id", "id")
-        columns = [(curated, table.find("group")), (automatic, table.find("kslabel", "ks_label"))]
-        if name != "cluster_info.tsv" and (cluster is None or all(c is None for _, c in columns)):
-            table.expect("cluster_id", "group")
-            cluster, columns = 0, [(automatic if "KSLabel" in name else curated, 1)]
-        clusters = table.integers(cluster or 0, "cluster", 0, _LARGEST_CLUSTER).tolist()
-        for labels, column in columns:
-            if column is not None:
-                labels.update(zip(clusters, map(normal_name, table.labels(column)), strict=True))
-    if others := [file.name for name, file in files.items() if _OTHER_LABELS.fullmatch(name)]:
-        notices.append(
-            "Units are labelled by Phy's group and Kilosort's KSLabel. "
-            f"Not read: {', '.join(others)}."
-        )
+    by_name = {file.name.casefold(): file for file in files if _CLUSTER_TABLE.fullmatch(file.name)}
+    sure = [name for name in (_SUMMARY, *_LABEL_FILES) if name in by_name]
+    words: dict[str, dict[int, str]] = {}
+    unread = []
+    for name in dict.fromkeys([*sure, *by_name]):  # a later file overrides an earlier one
+        try:
+            columns = _label_columns(by_name[name], _LABEL_FILES.get(name))
+        except ConversionError:
+            if name in sure:
+                raise
+            columns = {}
+        for column, by_cluster in columns.items():
+            words.setdefault(column, {}).update(by_cluster)
+        if not columns and name not in sure:
+            unread.append(by_name[name].name)
+    if unread:
+        notices.append(f"Not read: {', '.join(unread)}, in which no labels of units are known.")
+    return [
+        Labels(column, [given.get(c, "") for c in clusters], author_of(column) or Author.PIPELINE)
+        for column, given in words.items()
+    ]
+
+
+def _label_columns(path: Path, expected: str | None) -> dict[str, dict[int, str]]:
+    """Each column's labels by cluster. A file that is `expected` to have one needs no header."""
+    if not len(table := Table(path)):
+        return {}
+    cluster = table.find("cluster_id", "id")
+    places = {"group": table.find("group"), "KSLabel": table.find("kslabel", "ks_label")}
+    columns = {name: table.labels(at) for name, at in places.items() if at is not None}
+    if expected and (cluster is None or not columns):
+        table.expect("cluster_id", "group")
+        cluster, columns = 0, {expected: table.labels(1)}
+    elif cluster is not None:
+        for at in set(range(table.width)) - {cluster, *places.values()}:
+            if labels := label_column(table.heading(at).text, table.labels(at)):
+                columns[labels.name] = list(labels.values)
+    if not columns:
+        return {}
+    clusters = table.integers(cluster or 0, "cluster", 0, _LARGEST_CLUSTER).tolist()
     return {
-        cluster: label
-        for labels in (automatic, curated)
-        for cluster, label in labels.items()
-        if label not in NO_LABEL
+        name: {cluster: word for cluster, word in zip(clusters, words, strict=True) if word}
+        for name, words in columns.items()
     }

@@ -8,14 +8,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from cofire_converters import limits
+from cofire_converters.cells import UNKNOWN, keep_cells, set_qualities
 from cofire_converters.errors import ConversionError, shorten
-from cofire_converters.formats.phy import NO_LABEL, leave_out_rejected
 from cofire_converters.metadata import Metadata
 from cofire_converters.session import Floats, SampleClock, Session, Unit, imported_from
 from cofire_converters.text.decoding import normal_name
+from ndx_cofire.curation import Labels, label_column
 
-# A curator's label comes before a classifier's, and that before the sorter's.
-_LABELS = ("quality", "unitrefine_label", "decoder_label", "bombcell_label", "KSLabel")
+_EMPTY = ("", "nan", "none")
+_SHORTEST_PAUSE = 0.01  # seconds; a shorter step in a time vector may be the jitter of its clock
 _COLUMNS = {"location": ("brain_area", "brain_region", "region"), "cell_type": ("cell_type",)}
 
 
@@ -41,9 +42,16 @@ def read_object(source: Any, metadata: Metadata) -> Session:
 
 
 def add_units(
-    session: Session, sorting: Any, metadata: Metadata, lengths: Sequence[int] | None = None
+    session: Session,
+    sorting: Any,
+    metadata: Metadata,
+    lengths: Sequence[int] | None = None,
+    beside: Sequence[Labels] = (),
 ) -> None:
-    """`lengths` are the numbers of samples of the recording's segments, if they are known."""
+    """`lengths` are the numbers of samples of the recording's segments, if they are known.
+
+    `beside` are the labels that stand in other files.
+    """
     rate = limits.check_rate(session.source, sorting.get_sampling_frequency())
     ids = list(sorting.get_unit_ids())
     limits.check_count(session.source, len(ids), limits.MAX_UNITS, "units")
@@ -63,8 +71,30 @@ def add_units(
         if not numbered:
             unit.columns["source_name"] = str(name)
         session.units.append(unit)
-    _add_properties(session, {k: sorting.get_property(k) for k in sorting.get_property_keys()})
-    leave_out_rejected(session, metadata)
+    labels = [*labels_of(sorting), *beside]
+    if labels:
+        set_qualities(session.units, labels, session.notices)
+    properties = {key: sorting.get_property(key) for key in sorting.get_property_keys()}
+    _add_properties(session, properties, {column.name for column in labels})
+    keep_cells(session, metadata)
+
+
+def labels_of(sorting: Any) -> list[Labels]:
+    """Its properties that label the units. SpikeInterface's `group` is the shank."""
+    columns = []
+    for key in sorted({*sorting.get_property_keys()} - {"group"}):
+        values = [v.tolist() if hasattr(v, "tolist") else v for v in sorting.get_property(key)]
+        columns.append(label_column(key, values))
+    return list(filter(None, columns))
+
+
+def _recorded(sorting: Any, segment: int) -> Floats | None:
+    """The stretches between the pauses of a segment's time vector, if it has one."""
+    if not (sorting.has_recording() and sorting.has_time_vector(segment)):
+        return None
+    times, step = sorting.get_times(segment), 1 / sorting.get_sampling_frequency()
+    lasts = np.flatnonzero(np.diff(times) > step + _SHORTEST_PAUSE)
+    return np.column_stack([times[np.r_[0, lasts + 1]], times[np.r_[lasts, -1]] + step])
 
 
 def _place_segments(
@@ -86,12 +116,14 @@ def _place_segments(
         )
     if lengths is not None:
         stops = np.maximum(stops, starts + np.divide(lengths, rate))
+    recorded = [_recorded(sorting, i) for i in range(len(segments))]
+    for i, rows in enumerate(recorded):
+        if rows is not None:
+            starts[i], stops[i] = rows[0, 0], rows[-1, 1]
     durations = stops - starts
     total = None if lengths is None else sum(lengths) / rate
     session.sample_clock = clock = SampleClock(rate, float(starts[0]), total)
     shifts = np.zeros(len(segments))
-    if len(segments) == 1:
-        return shifts
     if (starts[1:] < stops[:-1] - 1 / rate).any():
         shifts = starts[0] + np.cumsum(durations) - durations - starts
         session.notices.append(
@@ -104,14 +136,22 @@ def _place_segments(
     elif (starts[1:] > stops[:-1] + 1 / rate).any():
         clock.obstacle = "the sorting's segments have gaps between them"
     bounds = np.column_stack([starts, stops]) + shifts[:, None]
-    session.observed = bounds[durations > 0] if clock.obstacle and not shifts.any() else None
+    paused = any(rows is not None and len(rows) > 1 for rows in recorded)
+    if paused or (clock.obstacle and not shifts.any()):
+        stretches = [
+            bounds[[i]] if rows is None else rows + shifts[i] for i, rows in enumerate(recorded)
+        ]
+        session.observed = np.concatenate([rows[rows[:, 1] > rows[:, 0]] for rows in stretches])
+        clock.obstacle = clock.obstacle or "the time vector of the sorted recording has pauses"
+    if len(segments) == 1:
+        return shifts
     session.named_intervals = {f"segment{i}": row[None] for i, row in enumerate(bounds, 1)}
     session.epochs = dict(session.named_intervals)
     session.epoch_origin = f"{imported_from(session.source)}: its segments"
     return shifts
 
 
-def _add_properties(session: Session, properties: Mapping[str, Any]) -> None:
+def _add_properties(session: Session, properties: Mapping[str, Any], labels: set[str]) -> None:
     columns = {
         key: [value.decode() if isinstance(value, bytes) else str(value) for value in values]
         for key, values in properties.items()
@@ -120,16 +160,14 @@ def _add_properties(session: Session, properties: Mapping[str, Any]) -> None:
 
     def first_given(keys: Sequence[str]) -> list[str | None]:
         rows = zip(*(columns[key] for key in keys if key in columns), strict=True)
-        return [next((v for v in row if normal_name(v) not in NO_LABEL), None) for row in rows]
+        return [next((v for v in row if normal_name(v) not in _EMPTY), None) for row in rows]
 
-    for unit, label in zip(session.units, first_given(_LABELS), strict=False):
-        unit.columns["quality"] = normal_name(label or "unlabelled")
     for unit, group in zip(session.units, first_given(["group"]), strict=False):
         unit.group = f"group{group}" if group and group.isdigit() else group
     for column, keys in _COLUMNS.items():
         for unit, value in zip(session.units, first_given(keys), strict=False):
-            unit.columns[column] = value or "unknown"
-    used = {*_LABELS, "group", *(key for keys in _COLUMNS.values() for key in keys)} & {*columns}
-    if unused := sorted({*properties} - used):
+            unit.columns[column] = value or UNKNOWN
+    used = {"group", *(key for keys in _COLUMNS.values() for key in keys)} & {*columns}
+    if unused := sorted({*properties} - used - labels):
         listed = shorten(", ".join(unused), 300)
         session.notices.append(f"These properties of the units are not kept: {listed}.")

@@ -15,10 +15,11 @@ from cofire_converters import limits
 from cofire_converters.errors import RECOPY, ConversionError, note_read, reading, shorten
 from cofire_converters.formats import phy
 from cofire_converters.formats.binary import read_array
-from cofire_converters.formats.sortings import add_units
+from cofire_converters.formats.sortings import add_units, labels_of
 from cofire_converters.metadata import Metadata
 from cofire_converters.session import Session, source_name
 from cofire_converters.text.decoding import read_text, visible_files
+from ndx_cofire.curation import Author, Labels, author_of, decide
 
 _INFO, _LOG = "numpysorting_info.json", "spikeinterface_log.json"
 _NPZ_FILES = ("sorting_cached.npz", "firings.npz")
@@ -59,25 +60,27 @@ def read(source: Path, metadata: Metadata) -> Session:
             session.sample_clock.duration = sum(lengths) / session.sample_clock.rate
         return session
     note_read(result)
+    labels: list[Labels] = []
     if _is_firings(result):
         session.format_title = "MountainSort's firings"
         _check_firings(result)
         sorting = _open_firings(result, metadata)
+        labels = _tags(result, sorting, session.notices)
     elif result.is_file():
         sorting = _library(result, "core").NpzSortingExtractor(result)
         if result.name == _NPZ_FILES[0]:
-            _set_properties(sorting, result.parent, session)
+            labels = _set_properties(sorting, result.parent, session, metadata)
     elif (group := _zarr_group(result)) is not None:
         sorting = _open_zarr(result, group)
     else:
         sorting = _open_folder(result)
-        _set_properties(sorting, result, session)
+        labels = _set_properties(sorting, result, session, metadata)
     if (source / "spikeinterface_gui" / "curation_data.json").is_file():
         session.notices.append(
             "The curation in spikeinterface_gui is not applied. Apply it in SpikeInterface, with "
             "apply_curation, and convert what that gives."
         )
-    add_units(session, sorting, metadata, _lengths(source))
+    add_units(session, sorting, metadata, _lengths(source), labels)
     return session
 
 
@@ -162,7 +165,10 @@ def _open_folder(folder: Path) -> Any:
     return _library(folder, "core").NumpySorting(np.array(spikes), info["sampling_frequency"], ids)
 
 
-def _set_properties(sorting: Any, folder: Path, session: Session) -> None:
+def _set_properties(
+    sorting: Any, folder: Path, session: Session, metadata: Metadata
+) -> list[Labels]:
+    """Set those that are safe to read. Returns the labels that stand in for the others."""
     unread = []
     for path in sorted(folder.glob("properties/*.npy")):
         note_read(path)
@@ -170,12 +176,67 @@ def _set_properties(sorting: Any, folder: Path, session: Session) -> None:
             sorting.set_property(path.stem, np.array(np.lib.format.open_memmap(path, mode="r")))
         except (ValueError, AssertionError, EOFError):
             unread.append(path.stem)
+    if not unread:
+        return []
+    session.notices.append(
+        f"These properties are pickled or damaged, and were not read: {', '.join(unread)}."
+    )
+    lost = {name: by for name in unread if name != "group" and (by := author_of(name))}
+    copies = _phy_labels(sorting, folder, session.notices) if lost else []
+    copied = {"quality" if column.name == "group" else column.name for column in copies}
+    decisions = decide([*labels_of(sorting), *copies], sorting.get_num_units(), [])
+    for name, by in lost.items():
+        overruled = all(decision.kind and decision.by > by for decision in decisions)
+        if not (name in copied or overruled or metadata.get("include_unsorted")):
+            raise ConversionError(
+                f"{folder / 'properties' / name}.npy: is pickled or damaged, so its labels are not "
+                "read, and noise cannot be told from cells. Convert the sorter's own folder, or "
+                f"save the sorting again after sorting.set_property({name!r}, "
+                f"sorting.get_property({name!r}).astype(str)). To keep every unit, set "
+                "`include_unsorted: true` in the metadata file."
+            )
+    return copies
+
+
+def _phy_labels(sorting: Any, folder: Path, notices: list[str]) -> list[Labels]:
+    """From Phy's files in the folder, or in the one that it was saved from, if unchanged since."""
+    files = list(folder.glob("cluster_*"))
+    origin = _json(folder / "provenance.json").get("kwargs", {}).get("folder_path")
+    if not files and isinstance(origin, str) and phy.matches(folder / origin):
+        saved = max(path.stat().st_mtime for path in folder.glob("properties/*.npy"))
+        files = list((folder / origin).glob("cluster_*"))
+        files = files if all(file.stat().st_mtime <= saved for file in files) else []
+    clusters = sorting.get_property("original_cluster_id")
+    clusters = sorting.get_unit_ids() if clusters is None else clusters
+    if not files or not all(str(cluster).isdecimal() for cluster in clusters):
+        return []
+    notices.append(f"The units' labels are read from Phy's files in {files[0].parent.resolve()}.")
+    return phy.read_labels(sorted(files), list(map(int, clusters)), notices)
+
+
+def _tags(firings: Path, sorting: Any, notices: list[str]) -> list[Labels]:
+    """The tags that MountainSort's curation leaves among the metrics beside the firings."""
+    files = visible_files(firings.parent)
+    alone = sum(map(_is_firings, files)) == 1
+    labels, unread = [], [file.name for file in files if file.suffix == ".mv2"]
+    for path in (f for f in files if f.suffix == ".json" and "metrics" in f.name.casefold()):
+        try:
+            with reading(path, "MountainSort's metrics"):
+                tags = {int(c["label"]): c.get("tags") for c in _json(path)["clusters"]}
+        except ConversionError as error:
+            notices.append(f"No tags of units were read from {error}")
+            continue
+        if any(tags.values()) and alone:
+            by = Author.PERSON if "curated" in path.name.casefold() else Author.PIPELINE
+            labels.append(Labels(path.name, [tags.get(int(u)) for u in sorting.unit_ids], by))
+        elif any(tags.values()):
+            unread.append(path.name)
     if unread:
-        session.notices.append(
-            f"These properties are pickled or damaged, and were not read: {', '.join(unread)}. "
-            "No unit is left out by a label in them. To use one, save it as text: "
-            "sorting.set_property(key, sorting.get_property(key).astype(str))."
+        notices.append(
+            f"The curation in {', '.join(unread)} is not applied. Tags are read from a metrics "
+            "file (.json) in a folder with one file of firings."
         )
+    return labels
 
 
 def _zarr_attributes(folder: Path) -> dict[str, Any]:

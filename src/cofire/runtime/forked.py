@@ -10,6 +10,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -24,6 +25,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 _ITEMS_PER_PROCESS = 3  # fewer are done before a child has started
+_WATCH_STEP = 0.25  # seconds
 
 
 def forked_map(
@@ -39,10 +41,11 @@ def forked_map(
         if n_children > 0 and _may_fork():
             with suppress(OSError):  # no room for a folder or a process
                 folder = Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
+                parent = os.getpid()
                 for child in range(n_children):
                     share = range(len(items) - 1 - child, -1, -n_children)
                     if not (process := _fork()):
-                        _work(function, items, share, folder)
+                        _work(function, items, share, folder, parent)
                     stack.callback(_end, process)
 
         def value(index: int) -> Value:
@@ -51,6 +54,18 @@ def forked_map(
             return function(items[index])
 
         return [value(index) for index in track(range(len(items)), label, len(items))]
+
+
+def end_with(parent: int) -> None:
+    """End this process once its parent is gone, since a killed parent cannot end its workers."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_STEP)
+        os._exit(1)
+
+    if os.name == "posix":  # where an orphan gets a new parent
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _may_fork() -> bool:
@@ -64,10 +79,15 @@ def _fork() -> int:
 
 
 def _work(
-    function: Callable[[Item], object], items: Sequence[Item], share: range, folder: Path
+    function: Callable[[Item], object],
+    items: Sequence[Item],
+    share: range,
+    folder: Path,
+    parent: int,
 ) -> NoReturn:
     """What fails or warns is left to the parent, which can tell the user."""
     try:
+        end_with(parent)
         with limit_threads(1), warnings.catch_warnings(record=True) as heard:
             for index in share:
                 heard.clear()

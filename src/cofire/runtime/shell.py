@@ -16,4 +16,8 @@ def quote(word: str) -> str:
 
 
 def join(words: Iterable[str]) -> str:
+    """In ``cofire VERB FILE``, a file that begins with a dash would be taken for a flag."""
+    words = list(words)
+    if words[:1] == ["cofire"] and words[2:] and words[2].startswith("-"):
+        words[2] = f"./{words[2]}"
     return " ".join(map(quote, words))

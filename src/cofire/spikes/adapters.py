@@ -1,17 +1,22 @@
 """Spikes from Neo, Elephant, pynapple, SpikeInterface and arrays, without importing those."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
 from typing_extensions import TypeAliasType
 
+from cofire.runtime.arrays import FloatArray
 from cofire.runtime.errors import InputError
 from cofire.spikes.container import Spikes, with_closed_support
 from cofire.spikes.intervals import Intervals, IntervalsLike
 from cofire.spikes.timebase import Time, Times, clock, clock_span, seconds
+
+ID_ANNOTATIONS = ("unit_id", "cluster_id", "id")  # the most telling first
+_SHORTEST_PAUSE = 0.01  # seconds; a shorter step in a time vector may be the jitter of its clock
 
 
 class _BinnedTrains(Protocol):
@@ -44,7 +49,7 @@ def as_spikes(
     t_stop: Time | None = None,
 ) -> Spikes:
     """Convert any supported input, cut to `intervals` and to `t_start` and `t_stop`."""
-    spikes = _convert(spiketrains)
+    spikes = _while_all_observed(*with_observed(spiketrains))
     if intervals is None and t_start is None and t_stop is None:
         return spikes
     if intervals is not None:
@@ -59,6 +64,37 @@ def as_spikes(
             "within the data."
         )
     return spikes.restrict((start, stop))
+
+
+def with_observed(source: Any) -> tuple[Spikes, dict[int, Intervals]]:
+    """The spikes, and by unit id the ``obs_intervals`` of the Neo trains that state them."""
+    if isinstance(source, Iterator):
+        source = list(source)
+    spikes = _convert(source)
+    trains = source.values() if isinstance(source, Mapping) else source
+    if isinstance(source, Spikes) or not isinstance(trains, Iterable):
+        return spikes, {}
+    stated = (getattr(train, "annotations", {}).get("obs_intervals") for train in trains)
+    pairs = zip(spikes.unit_ids.tolist(), stated, strict=False)
+    return spikes, {
+        key: time for key, rows in pairs if rows is not None and (time := Intervals(rows))
+    }
+
+
+def _while_all_observed(spikes: Spikes, observed: Mapping[int, Intervals]) -> Spikes:
+    if not (distinct := set(observed.values())):
+        return spikes
+    shared = reduce(Intervals.__and__, distinct, spikes.support)
+    if not shared:
+        raise InputError("The spike trains share no time. Check their obs_intervals.")
+    spikes = spikes.restrict(with_closed_support(replace(spikes, support=shared)).support)
+    if len(distinct) == 1 and len(observed) == len(spikes):
+        return spikes
+    warning = (
+        "The spike trains differ in their obs_intervals, so only the "
+        f"{shared.duration:.4g} s in which all were observed are used."
+    )
+    return replace(spikes, warnings=(*spikes.warnings, warning))
 
 
 def _convert(source: Any) -> Spikes:
@@ -101,11 +137,16 @@ def _from_list(trains: list[Any], unit_ids: list[Any] | None) -> Spikes:
     return spikes
 
 
-def _annotated_ids(trains: list[Any]) -> list[Any] | None:
-    """Neo's ``unit_id`` annotations, if they are distinct whole numbers."""
-    ids = [getattr(train, "annotations", {}).get("unit_id") for train in trains]
-    whole = all(isinstance(unit_id, int | np.integer) for unit_id in ids)
-    return ids if whole and len(set(ids)) == len(ids) else None
+def _annotated_ids(trains: list[Any]) -> list[int] | None:
+    """The first of Neo's annotations that gives each train its own number."""
+    stated = ([getattr(t, "annotations", {}).get(key) for t in trains] for key in ID_ANNOTATIONS)
+    return next(filter(None, map(as_numbers, stated)), None)
+
+
+def as_numbers(names: Sequence[Any]) -> list[int] | None:
+    """The names as ids, if they are distinct whole numbers. Readers often give them as text."""
+    ids = [int(str(name)) for name in names if re.fullmatch(r"-?\d{1,18}", str(name))]
+    return ids if len(set(ids)) == len(names) else None
 
 
 def _from_sorting(source: Any) -> Spikes:
@@ -117,19 +158,25 @@ def _from_sorting(source: Any) -> Spikes:
         )
     names = list(sorting.get_unit_ids())
     trains = [sorting.get_unit_spike_train(name, return_times=True) for name in names]
-    ids = [int(str(name)) for name in names if re.fullmatch(r"-?\d{1,15}", str(name))]
-    numbered = len(set(ids)) == len(names)
-    support = None
+    ids = as_numbers(names)
+    support: IntervalsLike | None = None
     has_length = source is not sorting or sorting.has_recording()
-    if has_length and hasattr(sorting, "sample_index_to_time"):  # older versions lack it
+    if sorting.has_recording() and sorting.has_time_vector():
+        support = _between_pauses(sorting.get_times(), 1 / sorting.get_sampling_frequency())
+    elif has_length and hasattr(sorting, "sample_index_to_time"):  # older versions lack it
         start = sorting.sample_index_to_time(0)
         stop = sorting.sample_index_to_time(source.get_num_samples() - 1)
         support = (float(start), float(stop) + 1 / sorting.get_sampling_frequency())
-    spikes = Spikes.from_trains(trains, ids if numbered else None, support)
+    spikes = Spikes.from_trains(trains, ids, support)
     if support is not None:
         spikes = with_closed_support(spikes)
     renamed = "The sorting's unit ids are not numbers, so its units are numbered from 0, in order."
-    return spikes if numbered else replace(spikes, warnings=(*spikes.warnings, renamed))
+    return replace(spikes, warnings=(*spikes.warnings, renamed)) if ids is None else spikes
+
+
+def _between_pauses(times: FloatArray, step: float) -> Intervals:
+    resumed = np.flatnonzero(np.diff(times) > step + _SHORTEST_PAUSE) + 1
+    return Intervals([(part[0], part[-1] + step) for part in np.split(times, resumed)])
 
 
 def _from_binned(binned: Any) -> Spikes:

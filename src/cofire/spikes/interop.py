@@ -1,13 +1,14 @@
 """Recordings to and from Neo, and from any spike trains."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cofire.runtime.errors import InputError, suggest
-from cofire.spikes.adapters import as_spikes
+from cofire.spikes.adapters import ID_ANNOTATIONS, as_numbers, with_observed
 from cofire.spikes.container import Spikes, require_times
 from cofire.spikes.events import EPOCHS, Ripples
 from cofire.spikes.intervals import Intervals, IntervalsLike
@@ -25,6 +26,7 @@ _GROUPS = {
 }
 _POSITIONS = ("position", "linear_position")
 _OWN_ANNOTATIONS = ("unit_id", "obs_intervals")
+_OTHER_UNITS = "The segments differ in their units. Give each the same spike trains."
 
 
 def to_block(recording: Any) -> Any:
@@ -52,6 +54,7 @@ def to_block(recording: Any) -> Any:
         train.annotations["unit_id"] = unit_id
         seen = recording.observed.get(unit_id, None if spikes.inferred else spikes.support)
         if seen is not None:
+            seen = seen if spikes.inferred else seen & spikes.support
             train.annotations["obs_intervals"] = seen.to_array() * pq.s
         segment.spiketrains.append(train)
     for group in _GROUPS:
@@ -95,8 +98,11 @@ def fields_from_block(
     sorted_segments = [segment for segment in segments if len(segment.spiketrains)]
     if not sorted_segments:
         raise InputError("The block has no spike trains. cofire needs spike-sorted units.")
-    trains = [_loaded(train) for train in sorted_segments[0].spiketrains]
-    spikes = _joined_spikes(sorted_segments)
+    by_segment = [[_loaded(train) for train in part.spiketrains] for part in sorted_segments]
+    trains = by_segment[0]
+    spikes, observed = _joined_spikes(by_segment)
+    if len(by_segment) == 1 and sorted_segments[0].annotations.get("inferred_span"):
+        spikes = replace(spikes, inferred=True)
     ids = spikes.unit_ids.tolist()
     epochs = [_loaded(epoch) for segment in segments for epoch in segment.epochs]
     named = _named_intervals(epochs, sorted_segments)
@@ -124,11 +130,8 @@ def fields_from_block(
             fields[signal.name] = TimeCourse(
                 to_seconds(signal.times), np.array(values, dtype=float)
             )
-    stated = {key: t.annotations.get("obs_intervals") for key, t in zip(ids, trains, strict=True)}
-    if len(sorted_segments) == 1:
-        fields["observed"] = {k: Intervals(v) for k, v in stated.items() if v is not None}
     return fields | {
-        "spikes": spikes,
+        **_observed_fields(spikes, observed),
         "name": block.name or "recording",
         "description": block.description or "",
         "unit_info": _unit_info(trains, ids),
@@ -141,14 +144,50 @@ def _loaded(item: Any) -> Any:
     return item.load() if hasattr(item, "load") else item  # Neo's lazy readers give proxies
 
 
-def _joined_spikes(segments: list[Any]) -> Spikes:
-    parts = [as_spikes([_loaded(train) for train in segment.spiketrains]) for segment in segments]
-    if len(parts) == 1:
-        return replace(parts[0], inferred=bool(segments[0].annotations.get("inferred_span")))
-    ids = parts[0].unit_ids
-    if any(set(part.unit_ids.tolist()) != set(ids.tolist()) for part in parts):
-        raise InputError("The segments differ in their units. Give each the same spike trains.")
-    parts = sorted((part.select(ids) for part in parts), key=lambda part: part.support.start)
+def _observed_fields(spikes: Spikes, observed: dict[int, Intervals]) -> dict[str, Any]:
+    """Time in which no unit was observed is cut from the support, as for an NWB file."""
+    if len(observed) == len(spikes) and not spikes.inferred:
+        anyone = reduce(Intervals.__or__, set(observed.values()))
+        spikes = replace(spikes, support=spikes.support & anyone)
+    return {"spikes": spikes, "observed": observed}
+
+
+def _in_one_order(segments: list[list[Any]]) -> list[list[Any]] | None:
+    """Each segment's trains in the order of the first, by the id or name that tells them apart."""
+    for key in (*ID_ANNOTATIONS, "name"):
+        marks = [
+            [train.name if key == "name" else train.annotations.get(key) for train in trains]
+            for trains in segments
+        ]
+        by_mark = [
+            {
+                str(mark): train
+                for mark, train in zip(named, trains, strict=True)
+                if mark is not None
+            }
+            for named, trains in zip(marks, segments, strict=True)
+        ]
+        if list(map(len, by_mark)) != list(map(len, segments)):
+            continue
+        if all(trains.keys() == by_mark[0].keys() for trains in by_mark):
+            return [[trains[mark] for mark in by_mark[0]] for trains in by_mark]
+        # Names that no two segments share, such as "pre 1" and "post 1", name trains and not units.
+        if key == "unit_id" or len(set().union(*by_mark)) < sum(map(len, by_mark)):
+            raise InputError(f"{_OTHER_UNITS} They are told apart by their {key}.")
+    if len(set(map(len, segments))) > 1:
+        raise InputError(_OTHER_UNITS)
+    return None
+
+
+def _joined_spikes(segments: list[list[Any]]) -> tuple[Spikes, dict[int, Intervals]]:
+    if len(segments) == 1:
+        return with_observed(segments[0])
+    matched = _in_one_order(segments)
+    first, *later = matched or segments
+    read = [with_observed(first)]
+    ids = read[0][0].unit_ids
+    read += [with_observed(dict(zip(ids.tolist(), trains, strict=True))) for trains in later]
+    parts = sorted((part for part, _ in read), key=lambda part: part.support.start)
     rows = np.concatenate([part.support.to_array() for part in parts])
     # A stop that was moved past a spike must not join two segments that only touch.
     rows[:-1, 1] = np.minimum(rows[:-1, 1], rows[1:, 0])
@@ -160,7 +199,16 @@ def _joined_spikes(segments: list[Any]) -> Spikes:
         )
     trains = [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
     notes = tuple(dict.fromkeys(note for part in parts for note in part.warnings))
-    return replace(Spikes.from_trains(trains, ids, support), warnings=notes)
+    if matched is None and len(ids) > 1:
+        notes += ("The segments' trains share no ids or names, so they are joined by position.",)
+    observed = {
+        key: reduce(
+            Intervals.__or__, (seen.get(key, part.support) & part.support for part, seen in read)
+        )
+        for key in ids.tolist()
+        if any(key in seen for _, seen in read)
+    }
+    return replace(Spikes.from_trains(trains, ids, support), warnings=notes), observed
 
 
 def _named_intervals(epochs: list[Any], segments: list[Any]) -> dict[str, np.ndarray]:
@@ -193,17 +241,24 @@ def fields_from_trains(
     position: Any = None,
     events: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    spikes = as_spikes(spiketrains)
+    spiketrains = list(spiketrains) if isinstance(spiketrains, Iterator) else spiketrains
+    spikes, observed = with_observed(spiketrains)
     require_times(spikes, "A recording")
     if not len(spikes):
         raise InputError("There are no spike trains. Give one per unit.")
     info = None
     if hasattr(spiketrains, "time_support"):  # a TsGroup, whose rate is computed, not given
         info = spiketrains.metadata.drop(columns="rate", errors="ignore")
-    elif not isinstance(spiketrains, Mapping) and hasattr(spiketrains, "__len__"):
-        info = _unit_info(list(spiketrains), spikes.unit_ids.tolist())
+    elif hasattr(sorting := getattr(spiketrains, "sorting", spiketrains), "get_unit_ids"):
+        info = _sorting_info(sorting)
+    elif hasattr(spiketrains, "__len__"):
+        trains = spiketrains.values() if isinstance(spiketrains, Mapping) else spiketrains
+        info = _unit_info(list(trains), spikes.unit_ids.tolist())
     if unit_ids is not None:
-        spikes = replace(spikes, unit_ids=Spikes.from_trains([()] * len(spikes), unit_ids).unit_ids)
+        given = Spikes.from_trains([()] * len(spikes), unit_ids).unit_ids
+        renamed = dict(zip(spikes.unit_ids.tolist(), given.tolist(), strict=True))
+        observed = {renamed[key]: seen for key, seen in observed.items()}
+        spikes = replace(spikes, unit_ids=given)
     fields = _grouped({k: v for k, v in periods.items() if v is not None}, "given in Python")
     if ripples is not None:
         fields["ripples"] = _ripples(as_rows(ripples, "ripples", moments=True), None)
@@ -219,7 +274,7 @@ def fields_from_trains(
     }
     if info is not None and len(info.columns):
         fields["unit_info"] = info.set_axis(spikes.unit_ids)
-    return fields | {"spikes": spikes}
+    return fields | _observed_fields(spikes, observed)
 
 
 def _grouped(periods: Mapping[str, IntervalsLike], origin: str) -> dict[str, Any]:
@@ -259,4 +314,17 @@ def _unit_info(trains: list[Any], ids: list[int]) -> "pd.DataFrame | None":
         }
         for train in trains
     ]
+    for row, train, unit_id in zip(rows, trains, ids, strict=True):
+        stated = getattr(train, "annotations", None)
+        name = None if stated is None else train.name or stated.get("id")
+        if name is not None and str(name) not in (f"unit {unit_id}", str(unit_id)):
+            row.setdefault("source_name", str(name))
     return pd.DataFrame(rows, index=ids) if any(rows) else None
+
+
+def _sorting_info(sorting: Any) -> "pd.DataFrame | None":
+    """The names of a sorting's units, where they cannot be the ids."""
+    import pandas as pd
+
+    names = list(map(str, sorting.get_unit_ids()))
+    return None if as_numbers(names) else pd.DataFrame({"source_name": names})

@@ -40,8 +40,8 @@ def test_probes_are_kept_apart(tmp_path):
     assert file.units["tetrode"][:] == ["probe00"] * 2 + ["probe01"] * 4
     assert file.units["cluster"][:] == [0, 3, 0, 1, 2, 3]
     assert "The location of the units was not read" in file.notes
-    write(second / "#2024-05-06#")
-    with pytest.raises(ConversionError, match=r"several sortings.*#2024-05-06#"):
+    write(second / "kilosort4")
+    with pytest.raises(ConversionError, match=r"several sortings.*kilosort4"):
         convert(tmp_path)
 
 
@@ -56,3 +56,22 @@ def test_probes_are_kept_apart(tmp_path):
 def test_files_that_do_not_fit_are_refused(tmp_path, files, message):
     with pytest.raises(ConversionError, match=message):
         convert(write(tmp_path, files))
+
+
+def test_each_file_comes_from_its_latest_revision(tmp_path):
+    probe = write(tmp_path / "alf" / "probe00" / "pykilosort")
+    (probe / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tmua\n1\tgood\n")
+    for place, labels in ((".", "1111"), ("#2023-01-01#", "0111"), ("#2024-03-12#", "1010")):
+        (probe / place).mkdir(exist_ok=True)
+        (probe / place / "clusters.metrics.csv").write_text("\n".join(["label", *labels, ""]))
+    assert list(convert(tmp_path).nwbfile.units.id[:]) == [0, 2]
+    older = write(probe / "#2023-01-01#", {"spikes.times": TIMES + 1})
+    units = convert(tmp_path).nwbfile.units
+    assert (list(units.id[:]), list(units["spike_times"][1])) == ([0, 2], [5.0])
+    assert list(convert(older).nwbfile.units.id[:]) == [1, 2, 3]
+
+
+def test_regions_follow_the_peak_channel(tmp_path):
+    files = {"clusters.channels": [1, 0, 2, 7], "channels.brainLocationIds_ccf_2017": [382, 726, 0]}
+    units = convert(write(tmp_path, files)).nwbfile.units
+    assert list(units["location"][:]) == ["726", "382", "unknown", "unknown"]

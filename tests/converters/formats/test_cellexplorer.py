@@ -62,13 +62,18 @@ def test_a_whole_session(tmp_path, sound, version):
     for ours, row in zip(file.units["spike_times"][:], (0, 1, 3), strict=True):
         assert_array_equal(ours, TRAINS[row])
     assert list(file.units["cell_type"][:]) == ["pyramidal", "unknown", "interneuron"]
-    assert list(file.electrodes["location"][:]) == ["CA1", "CA1", "PFC"]
+    assert list(file.electrodes["location"][:]) == ["CA1", "unknown", "PFC"]
     lfp = file.processing["ecephys"]["LFP"]["lfp"]
     assert_array_equal(lfp.data[:], counts[:, :3])
     assert (lfp.rate, lfp.conversion) == (200, pytest.approx(0.195e-6))
     assert_array_equal(file.acquisition["EMG"].data[:], counts[:, 4:])
     assert (file.subject.strain, file.session_start_time.hour) == ("Long Evans", 10)
-    for told in ("1 bad or noise", "1 ripples that are flagged", "epochs extra", "rat.theta"):
+    for told in (
+        "1 noise or multi-unit",
+        "1 ripples that are flagged",
+        "epochs extra",
+        "rat.theta",
+    ):
         assert told in file.notes
     recording = cofire.read_nwb(file.container_source)
     assert list(recording.unit_info["region"]) == ["CA1", "CA3", "PFC"]
@@ -120,3 +125,39 @@ def test_cell_metrics_alone_give_their_copy_of_the_spikes(tmp_path):
     units = convert(tmp_path).nwbfile.units.to_dataframe()
     assert units.loc[7, ["tetrode", "location"]].tolist() == ["shank3", "CA1"]
     assert list(units.loc[7, "spike_times"]) == [1, 2]
+
+
+def channels(*groups):
+    return {"channels": [np.array(group) for group in groups]}
+
+
+@pytest.mark.parametrize(
+    ("layout", "regions", "spikes", "right"),
+    [
+        ({}, {"CTX": [1, 2], "CA1": [3]}, {"maxWaveformCh1": [2, 3]}, ["CTX", "CA1"]),
+        ({}, {"CA1": [3]}, {"maxWaveformCh": [1, 2]}, ["", "CA1"]),
+        ({}, {"HIP": [1, 2, 3], "CA1": [3]}, {"maxWaveformCh1": [3, np.nan]}, ["CA1", ""]),
+        (
+            {"spikeGroups": channels([4, 5], [6, 7])},
+            {"OB": [1, 2, 3], "CA1": [4, 5], "PFC": [6, 7]},
+            {"shankID": [1, 2]},
+            ["CA1", "PFC"],
+        ),
+    ],
+)
+def test_regions_follow_the_peak_channel_or_a_whole_shank(tmp_path, layout, regions, spikes, right):
+    numbers = {key: np.array(value) for key, value in ({"shankID": [1, 1]} | spikes).items()}
+    save(tmp_path, "spikes.cellinfo", {"times": SPIKES["times"][:2], **numbers})
+    described = {
+        "extracellular": {"electrodeGroups": channels([1, 2, 3], [4, 5], [6, 7]), **layout},
+        "brainRegions": {name: {"channels": np.array(each)} for name, each in regions.items()},
+    }
+    save(tmp_path, "session", described)
+    assert list(cofire.read_nwb(convert(tmp_path).nwbfile).unit_info["region"]) == right
+
+
+def test_ripples_that_were_drawn_by_hand_are_added(tmp_path):
+    save(tmp_path, "spikes.cellinfo", SPIKES)
+    ripples = {"timestamps": np.array([[1, 1.1], [9, 9.1]]), "added_intervals": np.array([5, 5.1])}
+    save(tmp_path, "ripples.events", ripples | {"flagged": 2})
+    assert list(convert(tmp_path).nwbfile.intervals["ripples"]["start_time"][:]) == [1, 5]

@@ -39,3 +39,15 @@ def test_labels_are_merged_per_cluster(tmp_path, files, kept):
     assert list(converted.nwbfile.units.id[:]) == kept
     assert set(converted.nwbfile.units["quality"][:]) == {"good"}
     assert "Not read: cluster_mine.tsv" in converted.nwbfile.notes
+
+
+def test_a_pipelines_label_stands_between_a_persons_and_the_sorters(tmp_path):
+    np.save(tmp_path / "spike_times.npy", np.arange(80) * 3000)
+    np.save(tmp_path / "spike_clusters.npy", np.arange(80) % 8)
+    (tmp_path / "cluster_KSLabel.tsv").write_text(KILOSORT)
+    (tmp_path / "cluster_group.tsv").write_text("cluster_id\tgroup\n1\tgood\n2\tdrifts\n")
+    rows = "cluster_id\tbc_unitType\n0\tNON-SOMA\n1\tNOISE\n4\tGOOD\n"
+    (tmp_path / "cluster_bc_unitType.tsv").write_text(rows)
+    file = convert(tmp_path, metadata={"sampling_rate": 30_000}).nwbfile
+    assert list(file.units.id[:]) == [1, 2, 3, 4]
+    assert "'drifts' in group" in file.notes

@@ -142,7 +142,11 @@ def test_nothing_is_unpickled_or_run(tmp_path):
     traps = np.array([Trap(sign)] * 3)
     folder, _ = saved("numpy_folder", sorting_of(), tmp_path / "a")
     np.save(folder / "properties" / "quality.npy", traps)
-    assert "pickled or damaged, and were not read: quality" in convert(folder).nwbfile.notes
+    with pytest.raises(ConversionError, match=r"quality\.npy: is pickled.*astype\(str\)"):
+        convert(folder)
+    assert len(convert(folder, metadata={"include_unsorted": True}).nwbfile.units) == 3
+    (folder / "cluster_group.tsv").write_text("cluster_id\tgroup\n7\tnoise\n")
+    assert list(convert(folder).nwbfile.units.id[:]) == [3, 12]
 
     folder, _ = saved("zarr", sorting_of(), tmp_path / "b")
     zarr.open(folder)["properties"].array("quality", traps, object_codec=numcodecs.Pickle())
@@ -188,3 +192,37 @@ def test_a_sorting_that_claims_endless_segments_is_refused(tmp_path):
     info.write_text(json.dumps(json.loads(info.read_text()) | {"num_segments": 10**30}))
     with pytest.raises(ConversionError, match="segments"):
         convert(folder)
+
+
+def test_mountainsorts_tags_are_applied(tmp_path):
+    folder, _ = saved("mda", sorting_of(), tmp_path / "mda")
+    tags = {3: ["accepted"], 7: ["accepted", "noise"], 12: []}
+    clusters = [{"label": unit, "tags": words} for unit, words in tags.items()]
+    (folder / "metrics_tagged.json").write_text(json.dumps({"clusters": clusters}))
+    assert list(convert(folder).nwbfile.units.id[:]) == [3, 12]
+    (folder / "firings_raw.mda").write_bytes((folder / "firings.mda").read_bytes())
+    assert "metrics_tagged.json is not applied" in convert(folder / "firings.mda").nwbfile.notes
+
+
+def test_a_sorting_that_was_saved_from_phy_keeps_its_labels(tmp_path):
+    from spikeinterface.extractors import read_phy
+
+    (phy := tmp_path / "phy").mkdir()
+    np.save(phy / "spike_times.npy", np.arange(30) * 3000)
+    np.save(phy / "spike_clusters.npy", np.arange(30) % 3)
+    (phy / "params.py").write_text("sample_rate = 30000.0\n")
+    (phy / "cluster_group.tsv").write_text("cluster_id\tgroup\n0\tgood\n1\tnoise\n2\tgood\n")
+    read_phy(phy).save(folder=tmp_path / "saved")
+    assert list(convert(tmp_path / "saved").nwbfile.units.id[:]) == [0, 2]
+
+
+def test_a_pause_in_the_time_vector_is_unobserved():
+    sorting, recording = sorting_of(("a", "b")), si.generate_recording(2, RATE, [2.0], seed=0)
+    times = np.arange(60_000) / RATE
+    recording.set_times(times + 50 * (times >= 1))
+    sorting.register_recording(recording)
+    direct = cofire.Recording.from_spiketrains(sorting)
+    for read in (direct, cofire.read_nwb(convert(sorting).nwbfile)):
+        assert_allclose(read.spikes.support.to_array(), [[0, 1], [51, 52]], atol=1e-6)
+        assert read.spikes.support.contains(read.spikes.times).all()
+        assert read.unit_info["source_name"].tolist() == ["a", "b"]

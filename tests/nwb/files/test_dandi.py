@@ -13,7 +13,7 @@ from nwb.files.test_sources import write_zarr
 
 import cofire
 from cofire import InputError
-from cofire.nwb.files.links import DandiLink, dandi_link
+from cofire.nwb.files.links import DandiLink, dandi_link, is_link
 from cofire.nwb.files.sources import stem
 
 QUICK = {"only": "population_coupling"}
@@ -258,3 +258,40 @@ def test_ids_folders_and_patterns_choose_assets(archive, files, tmp_path):
 def test_a_link_survives_being_written_out(path):
     link = DandiLink("dandi", "000001", "draft", path)
     assert dandi_link(str(link)) == link
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("https://doi.org/10.48324/dandi.000978/0.240511.0307", "dandi/000978@0.240511.0307/"),
+        ("https://identifiers.org/DANDI:000978", "dandi/000978/"),
+        ("https://gui.dandiarchive.org/#/dandiset/000978", "dandi/000978/"),
+        ("https://dandiarchive.org/#/dandiset/000978/draft", "dandi/000978@draft/"),
+        ("https://dandiarchive.org/#/dandiset/000978/files?location=/a", "dandi/000978/a"),
+        ("https://api.lincbrain.org/api/dandisets/000978/versions/", "linc/000978/"),
+        ("DANDI-SANDBOX:000978", "dandi-sandbox/000978/"),
+        ("EMBER-DANDI:000978/draft", "ember-dandi/000978@draft/"),
+        ("dandi://ember-dandi-sandbox/000978/a.nwb.zarr/", "ember-dandi-sandbox/000978/a.nwb.zarr"),
+    ],
+)
+def test_the_links_of_the_dandi_client_are_understood(text, meant):
+    assert is_link(text)
+    assert str(dandi_link(text)) == f"dandi://{meant}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["https://example.org/#/dandiset/000978", "https://doi.org/10.1/dandi.000978", "C:000978"],
+)
+def test_a_lookalike_is_no_dandiset(text):
+    assert dandi_link(text) is None
+
+
+def test_an_unreliable_server_gives_the_files_spikes(archive, files, pauses):
+    archive.add("a.nwb", files[5])
+    right = cofire.read_nwb(files[5]).spikes.times
+    for seed in range(3):
+        archive.be_unreliable(0.2, seed)
+        archive.store.be_unreliable(0.2, seed + 3)
+        assert np.array_equal(cofire.read_nwb("dandi://dandi/000001/a.nwb").spikes.times, right)
+    assert {*archive.statuses, *archive.store.statuses} & {0, 500, 503}

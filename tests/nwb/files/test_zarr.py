@@ -3,13 +3,15 @@
 import json
 import pickle
 import tarfile
+import time
 from pathlib import Path
 
 import numcodecs
 import pytest
 import zarr
-from mock_dandi import mock_archive
+from mock_dandi import KEY, RESET, mock_archive
 
+from cofire.nwb.files.sources import open_root
 from cofire.nwb.read.reader import open_source, read_nwb
 from cofire.runtime.errors import InputError
 
@@ -63,3 +65,90 @@ def test_a_damaged_folder_is_refused(format_2, file):
     (format_2 / "json.nwb.zarr" / "units" / file).write_bytes(b"damaged" * 9)
     with pytest.raises(InputError, match="fresh copy"):
         read_nwb(format_2 / "json.nwb.zarr")
+
+
+LINK = "dandi://dandi/000001/a.nwb.zarr"
+
+
+@pytest.fixture
+def archive(format_2, monkeypatch):
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+    with mock_archive(monkeypatch) as running:
+        running.add("a.nwb.zarr", format_2 / "json.nwb.zarr")
+        yield running
+
+
+def spoil(store, ending, trouble, times):
+    answers = [trouble] * times
+
+    def answer(path):
+        return answers.pop()(store.objects[path]) if path.endswith(ending) and answers else None
+
+    store.trouble = answer
+
+
+TROUBLES = {
+    "reset": lambda data: RESET,
+    "busy": lambda data: (503, {}, b""),
+    "broken off": lambda data: (200, {"Content-Length": len(data)}, data[:-9]),
+    "no length": lambda data: (200, {"Content-Length": None}, data[:-9]),
+    "short": lambda data: (200, {}, data[:-9]),
+    "no content": lambda data: (204, {}, b""),
+    "forbidden": lambda data: (403, {}, b""),
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "times"), [("reset", 2), ("busy", 1), ("broken off", 2), ("no length", 1)]
+)
+def test_a_chunk_is_asked_for_again(archive, format_2, kind, times):
+    spoil(archive.store, "units/spike_times/0", TROUBLES[kind], times)
+    right = read_nwb(format_2 / "json.nwb.zarr").spikes.times
+    assert read_nwb(LINK).spikes.times.tolist() == right.tolist()
+
+
+@pytest.mark.parametrize("kind", TROUBLES)
+def test_a_chunk_that_stays_out_of_reach_is_an_error(archive, kind):
+    spoil(archive.store, "units/spike_times/0", TROUBLES[kind], 99)
+    with pytest.raises(InputError, match="cannot be fetched"):
+        read_nwb(LINK)
+
+
+def test_a_part_that_a_reader_can_spare_is_not_lost_in_silence(archive):
+    spoil(archive.store, "units/electrodes/0", TROUBLES["busy"], 99)
+    with pytest.raises(InputError, match="503"):
+        read_nwb(LINK)
+
+
+def test_only_a_404_is_an_absent_chunk(archive):
+    spoil(archive.store, "units/electrodes/0", lambda data: (404, {}, b""), 99)
+    assert read_nwb(LINK).unit_info["region"].tolist() == ["CA1"] * 4
+
+
+def test_the_key_goes_to_the_archive_alone(archive, monkeypatch):
+    monkeypatch.setenv("DANDI_API_KEY", KEY)
+    [(_, place, _, _)] = archive.assets.values()
+    read_nwb(LINK)
+    assert {request.headers["Authorization"] for request in archive.store.log} == {None}
+    archive.store.log.clear()
+    monkeypatch.setenv("DANDI_API_URL", f"{archive.store.url}/api")
+    read_nwb(f"{archive.store.url}{place}?version=1")
+    sent = {(each.headers["Authorization"], *each.query) for each in archive.store.log}
+    assert sent == {(f"token {KEY}", "version")}
+
+
+def test_pynwb_opens_a_remote_folder(archive):
+    with open_source(LINK) as nwbfile:
+        assert [len(times) for times in nwbfile.units["spike_times"][:]] == [60, 120, 300, 1200]
+
+
+@pytest.mark.skipif(HAS_ZARR_2, reason="shards came with format 3")
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_part_of_a_shard_is_fetched_alone(archive, tmp_path):
+    root = zarr.open_group(tmp_path / "b.zarr", mode="w", attributes={"nwb_version": "2.8.0"})
+    root.create_array("x", shape=(400,), chunks=(10,), shards=(200,), dtype="i4")[:] = range(400)
+    zarr.consolidate_metadata(tmp_path / "b.zarr")
+    archive.add("b.nwb.zarr", tmp_path / "b.zarr")
+    with open_root("dandi://dandi/000001/b.nwb.zarr") as remote:
+        assert remote.dataset("x")[215:218].tolist() == [215, 216, 217]
+    assert archive.store.statuses[-2:] == [206, 206]

@@ -171,6 +171,23 @@ def test_ripples_tell_a_rest():
     assert_day(read_nwb(file), "srs", [(0, 1, 2)])
 
 
+@pytest.mark.parametrize(
+    ("name", "is_sure"), [("Haight", True), ("Home", False), ("rest choice", False)]
+)
+def test_what_lies_between_numbered_sleeps_is_the_task_or_a_question(name, is_sure):
+    file = day_file("srsrsr", ["01", "02", "03", "04", "05", "06"])
+    module = file.create_processing_module(name="tasks", description="Tasks.")
+    for row, (called, epochs) in enumerate([("Sleep", [1, 3, 5]), (name, [2, 4])]):
+        tasks = DynamicTable(name=f"task_{row}", description="A task.")
+        tasks.add_column(name="task_name", description="Its name.")
+        tasks.add_column(name="task_epochs", description="Its epochs.")
+        tasks.add_row(task_name=called, task_epochs=epochs)
+        module.add(tasks)
+    day = read_nwb(file).day
+    starts = [task.task.start for task in (day.tasks if is_sure else day.candidates)]
+    assert starts == [bounds_of("srsrsr")[row][0] for row in (1, 3)]
+
+
 @pytest.mark.parametrize("first", [0, 1])
 def test_a_table_of_tasks_names_the_epochs(first):
     file, tasks = day_file("srsrs"), DynamicTable(name="tasks", description="Tasks.")

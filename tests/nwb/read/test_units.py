@@ -155,3 +155,24 @@ def test_a_companion_keeps_noise_for_a_run_that_asks_for_it(tmp_path):
 def test_zarr_gives_the_same_regions(tmp_path):
     write_zarr(wired("electrodes"), tmp_path / "a.zarr")
     assert read_nwb(tmp_path / "a.zarr").unit_info["region"].tolist() == ["CA1", "CA1", "PFC", ""]
+
+
+def test_a_list_of_labels_counts_also_in_a_copy():
+    nwbfile = foreign_file(SPIKES, KSLabel=["noise", "noise", "good", "good"])
+    lists = [["accept"], [], ["accept", "reject"], ["mua"]]
+    nwbfile.add_unit_column("curation_label", "Labels.", data=lists, index=True)
+    copy = cofire.recording_to_nwb(read_nwb(nwbfile, units="0-3"))
+    assert ids(read_nwb(nwbfile)) == ids(read_nwb(copy)) == [0, 3]
+    assert ids(read_nwb(nwbfile, where="curation_label=reject")) == [2]
+
+
+def test_a_unit_on_another_clock_is_named():
+    recording = read_nwb(foreign_file([SPIKES[0], *(times + 1.7e9 for times in SPIKES[1:])]))
+    assert "Unit 0 is on another clock" in recording.warnings[0]
+    np.testing.assert_allclose(recording.unit_info["rate"], RATES[1:])
+    next_day = read_nwb(foreign_file([*SPIKES[:3], SPIKES[3] + 86_400]))
+    assert (len(next_day.spikes), "Unit 3 is perhaps" in next_day.warnings[0]) == (4, True)
+    halves = foreign_file([*SPIKES[:2], *(times + 1.7e9 for times in SPIKES[2:])])
+    with pytest.raises(InputError, match=r"Units 2, 3 are on another clock.*--units"):
+        read_nwb(halves)
+    assert read_nwb(halves, units="2,3").unit_info["rate"].tolist() == [5, 20]

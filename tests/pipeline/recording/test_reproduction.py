@@ -95,3 +95,25 @@ def test_the_command_that_show_suggests_keeps_choices_made_in_python(cli, path):
     assert analysed["epochs"] == shown.results.recording["epochs"]
     assert analysed["epochs"]["task"] == Intervals(PIECES).to_list()
     assert analysed["unit_ids"] == [1, 2, 3, 5]
+
+
+def test_annotate_and_show_name_a_run_whose_annotations_were_replaced(cli, path):
+    cofire.analyze_file(path, **QUICK)
+    cofire.analyze_file(path, name="own", pre="0:90", task="100:190", post="200:290", **QUICK)
+    assert "other annotations" not in repr(cofire.show(path))
+    (table := path.parent / "epochs.csv").write_text(
+        "label,start,stop\npre,0,80\ntask,100,200\npost,200,300\n"
+    )
+    lines = cofire.annotate_file(path, epochs=table, overwrite=True, detect=False)
+    [told] = [line for line in lines if "other annotations" in line]
+    assert "'default'" in told
+    assert "its epochs differ" in told
+    assert "used other annotations" in " ".join(repr(cofire.show(path)).split())
+    (table := path.parent / "ripples.csv").write_text("start,stop\n10,10.1\n")
+    cofire.annotate_file(path, ripples=table, overwrite=True, detect=False)
+    assert "its ripples differ" in cofire.show(path, name="own").results.warnings[0]
+
+
+def test_a_suggested_command_takes_a_file_that_begins_with_a_dash(cli, path):
+    cofire.analyze_file(path, **QUICK)
+    assert cli(*shlex.split(cofire.show(path.name).command)[1:]).status == 0

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from cofire_converters import limits
+from cofire_converters.cells import UNKNOWN, keep_cells, set_qualities
 from cofire_converters.errors import ConversionError, reading
 from cofire_converters.formats.cellexplorer import values
 from cofire_converters.matlab.files import field, read_mat
 from cofire_converters.metadata import Metadata
-from cofire_converters.session import SampleClock, Session, Unit, leave_out
+from cofire_converters.session import SampleClock, Session, Unit
 from cofire_converters.text.decoding import normal_name
+from ndx_cofire.curation import Author, Kind, Labels, kind_of, label_column
 
-_SPIKE_FIELDS = ("times", "UID", "shankID", "cluID", "region", "sr", "samplingRate")
-_METRICS = ("UID", "putativeCellType", "brainRegion", "tags.Bad", "tags.Noise")
+_PEAKS = {"maxWaveformCh1": 1, "maxWaveformCh": 0}  # with the number of the first channel
+_SPIKE_FIELDS = ("times", "UID", "shankID", "cluID", "region", "sr", "samplingRate", *_PEAKS)
+_METRICS = ("UID", "putativeCellType", "brainRegion", "tags", "labels", *_PEAKS)
 _SHORT_TYPES = {"pe": "pyramidal", "pi": "interneuron"}
 
 
@@ -46,6 +49,7 @@ def add_spikes(session: Session, path: Path, metadata: Metadata) -> None:
             _add_field(session.units, spikes, name)
         except ValueError as error:
             session.notices.append(f"Left out spikes.{name} of {path.name}: {error}.")
+    _set_peaks(session.units, spikes, session.notices)
     stated = values.number(spikes, "sr") or values.number(spikes, "samplingRate")
     if rate := metadata.get("sampling_rate", stated):
         set_rate(session, limits.check_rate(path, rate))
@@ -53,6 +57,18 @@ def add_spikes(session: Session, path: Path, metadata: Metadata) -> None:
 
 def set_rate(session: Session, rate: float) -> None:
     session.resolution, session.sample_clock = 1 / rate, SampleClock(rate)
+
+
+def _set_peaks(units: list[Unit], struct: Any, notices: list[str]) -> None:
+    for name, first in _PEAKS.items():
+        try:
+            if not len(channels := values.numbers(struct, name)):
+                continue
+            for unit, channel in list(zip(units, channels.tolist(), strict=True)):
+                if unit.peak_channel is None and channel >= first and channel.is_integer():
+                    unit.peak_channel = int(channel) - first
+        except ValueError:
+            notices.append(f"Left out {name}, which does not give a channel for each unit.")
 
 
 def _add_field(units: list[Unit], spikes: Any, name: str) -> None:
@@ -72,18 +88,31 @@ def add_metrics(session: Session, path: Path, metadata: Metadata) -> None:
     """CellExplorer's types, regions and tags."""
     metrics = field(read_mat(path, *(f"cell_metrics.{n}" for n in _METRICS)), "cell_metrics")
     types, regions = (values.texts(metrics, name) for name in ("putativeCellType", "brainRegion"))
-    units = _described(session, metrics, types or regions, regions or types)
-    tagged = {
-        row for tag in ("Bad", "Noise") for row in values.whole_numbers(metrics, f"tags.{tag}")
-    }
+    units = _described(session, metrics, *filter(None, [types, regions]))
     _set_types(session, units, types)
+    _set_peaks(units, metrics, session.notices)
     known = {unit.id: r for unit, r in zip(units, regions, strict=False) if _is_region(r)}
     for unit in session.units if known else ():
-        unit.columns["location"] = known.get(unit.id) or unit.columns.get("location", "unknown")
-    bad = [unit for row, unit in enumerate(units, 1) if row in tagged]
-    for unit in session.units if bad else ():
-        unit.columns["quality"] = "bad" if any(unit is other for other in bad) else "unlabelled"
-    leave_out(session, bad, "bad or noise", "include_unsorted", metadata)
+        unit.columns["location"] = known.get(unit.id) or unit.columns.get("location", UNKNOWN)
+    if labels := _labels(metrics, len(units)):
+        set_qualities(session.units, [], [])  # for the units that the metrics leave out
+        set_qualities(units, labels, session.notices)
+    keep_cells(session, metadata)
+
+
+def _labels(metrics: Any, n_units: int) -> list[Labels]:
+    """Each tag lists the rows that a person gave it to. Most, such as InverseSpike, judge none."""
+    tags = field(metrics, "tags")
+    judging = (
+        [tag for tag in tags if kind_of(tag) != Kind.UNKNOWN] if isinstance(tags, dict) else []
+    )
+    rows = {tag: set(values.whole_numbers(tags, tag)) for tag in judging}
+    words = [[tag for tag in judging if row in rows[tag]] for row in range(1, n_units + 1)]
+    columns = [Labels("tags", words, Author.PERSON)] if any(words) else []
+    typed = values.texts(metrics, "labels")
+    if len(typed) == n_units and (labels := label_column("manual labels", typed)):
+        columns.append(labels)
+    return columns
 
 
 def add_classes(session: Session, path: Path) -> None:
@@ -102,9 +131,7 @@ def _described(session: Session, struct: Any, *columns: list[str]) -> list[Unit]
     """The units that the rows of a struct stand for."""
     by_id = {unit.id: unit for unit in session.units}
     ids: list[Any] = values.whole_numbers(struct, "UID") or list(by_id)
-    if not all(columns):
-        raise ValueError("it gives neither cell types nor regions")
-    if {*map(len, columns)} != {len(ids)} or not set(ids) <= set(by_id):
+    if {*map(len, columns)} - {len(ids)} or not set(ids) <= set(by_id):
         raise ValueError("its cells are not those of the spikes")
     return [by_id[uid] for uid in ids]
 

@@ -1,5 +1,6 @@
 """session.mat: the animal, the epochs, and what each channel recorded."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from cofire_converters import limits
+from cofire_converters.cells import UNKNOWN, region_at
 from cofire_converters.formats.binary import count_records, read_interleaved
 from cofire_converters.formats.cellexplorer import values
 from cofire_converters.formats.recorders.streams import Stream
 from cofire_converters.matlab.files import field, read_mat
-from cofire_converters.session import Channel, Session, imported_from
+from cofire_converters.session import Channel, Session, Unit, imported_from
 from cofire_converters.signals import ACCELEROMETER, EMG
 from cofire_converters.text.decoding import normal_name
 from ndx_cofire.vocabulary import epoch_hint
@@ -99,11 +101,11 @@ def plain_stream(described: Any, path: Path) -> Stream:
 def describe_channels(stream: Stream, described: Any) -> None:
     """Give the channels their shanks, regions and tags."""
     groups = _groups(described)
-    regions = {name: _members(where, groups) for name, where in _regions(described).items()}
+    regions, shanks = _channel_regions(described), _shanks(described)
     for index, channel in enumerate(stream.channels):
-        shank = next((n for n, members in enumerate(groups, 1) if index in members), None)
-        channel.group = channel.group or (f"shank{shank}" if shank else None)
-        channel.region = next((name for name, members in regions.items() if index in members), None)
+        shank = next((name for name, members in shanks.items() if index in members), None)
+        channel.group = channel.group or shank
+        channel.region = regions.get(index)
     bad = _members(field(described, "channelTags.Bad"), groups)
     stream.field_channels = [index for index in stream.field_channels if index not in bad]
     for kind, tags in _TAGS.items():
@@ -111,25 +113,52 @@ def describe_channels(stream: Stream, described: Any) -> None:
         stream.tagged[kind] = sorted(set().union(*of_tags) - bad)
 
 
-def shank_regions(described: Any) -> dict[str, str]:
-    """The region of each shank that lies in one."""
-    groups = _groups(described)
-    regions = {name: _members(where, groups) for name, where in _regions(described).items()}
-    by_shank = {
-        f"shank{number}": [name for name, members in regions.items() if members & group]
-        for number, group in enumerate(groups, 1)
-    }
-    return {shank: names[0] for shank, names in by_shank.items() if len(names) == 1}
+def place_units(session: Session, described: Any) -> None:
+    """Give a region to each unit that states none, and to each shank that lies in one."""
+    by_channel, shanks = _channel_regions(described), _shanks(described, session.units)
+    for unit in session.units:
+        channels = shanks.get(unit.group or "", set())
+        if by_channel and unit.columns.get("location", UNKNOWN) == UNKNOWN:
+            unit.columns["location"] = region_at(unit.peak_channel, channels, by_channel) or UNKNOWN
+    for name in {*shanks, *(unit.group for unit in session.units if unit.group)}:
+        channels = shanks.get(name, set())
+        stated = {u.columns.get("location", UNKNOWN) for u in session.units if u.group == name}
+        if region := region_at(None, channels, by_channel):
+            session.regions[name] = region
+        elif stated and UNKNOWN not in stated and not channels & by_channel.keys():
+            session.regions[name] = ", ".join(sorted(stated))
 
 
-def _regions(described: Any) -> dict[str, Any]:
-    regions = field(described, "brainRegions")
-    return regions if isinstance(regions, dict) else {}
+def _shanks(described: Any, units: Sequence[Unit] = ()) -> dict[str, set[int]]:
+    """The channels of each shank. buzcode numbers the groups that were sorted, as the .xml does.
+
+    They count where they are not the anatomical ones, unless the peak channels speak against it.
+    """
+    anatomical, sorted_on = (
+        {f"shank{number}": group for number, group in enumerate(_groups(described, kind), 1)}
+        for kind in ("electrodeGroups", "spikeGroups")
+    )
+
+    def n_fitting(shanks: dict[str, set[int]]) -> int:
+        return sum(unit.peak_channel in shanks.get(unit.group or "", ()) for unit in units)
+
+    alike = all(group <= anatomical.get(name, set()) for name, group in sorted_on.items())
+    return anatomical if alike or n_fitting(anatomical) > n_fitting(sorted_on) else sorted_on
 
 
-def _groups(described: Any) -> list[set[int]]:
-    """The channels of each electrode group. The file counts them from 1, and we from 0."""
-    listed = field(described, "extracellular.electrodeGroups.channels")
+def _channel_regions(described: Any) -> dict[int, str]:
+    """A channel that is in several regions, such as HIP and CA1, takes the narrowest."""
+    stated, groups = field(described, "brainRegions"), _groups(described)
+    regions = (
+        {k: _members(v, groups) for k, v in stated.items()} if isinstance(stated, dict) else {}
+    )
+    widest_first = sorted(regions, key=lambda name: len(regions[name]))[::-1]
+    return {channel: name for name in widest_first for channel in regions[name]}
+
+
+def _groups(described: Any, kind: str = "electrodeGroups") -> list[set[int]]:
+    """The channels of each group. The file counts them from 1, and we from 0."""
+    listed = field(described, f"extracellular.{kind}.channels")
     groups = listed if isinstance(listed, list | np.ndarray) else []
     return [{int(channel) - 1 for channel in np.ravel(group)} for group in groups]
 

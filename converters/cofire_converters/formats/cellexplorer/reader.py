@@ -78,7 +78,6 @@ def read(source: Path, metadata: Metadata) -> Session:
     if wants_lfp(metadata) and (path := files.get(".lfp") or files.get(".eeg")):
         with side_file(session, path, "a file of 16-bit samples"):
             _add_signals(session, path, files.get(".xml"), described, metadata)
-    _place_shanks(session)
     report_passed_over(session, source, metadata)
     return session
 
@@ -94,21 +93,10 @@ def _add_description(session: Session, path: Path | None) -> dict[str, Any]:
                 cells.set_rate(session, limits.check_rate(path, rate))
     if path and described:
         with side_file(session, path, _MATLAB, "the regions"):
-            session.regions = description.shank_regions(described)
+            description.place_units(session, described)
+    else:
+        description.place_units(session, {})
     return described
-
-
-def _place_shanks(session: Session) -> None:
-    """A shank lies in the regions of its units, and a unit without a region in its shank's."""
-    for shank in {unit.group for unit in session.units if unit.group}:
-        named = {u.columns.get("location", "unknown") for u in session.units if u.group == shank}
-        if named := named - {"unknown"}:
-            session.regions.setdefault(shank, ", ".join(sorted(named)))
-    if session.regions:
-        for unit in session.units:
-            region = session.regions.get(unit.group or "", "unknown")
-            if unit.columns.get("location", "unknown") == "unknown":
-                unit.columns["location"] = "unknown" if "," in region else region
 
 
 def _add_merge_points(session: Session, path: Path) -> None:
@@ -123,7 +111,7 @@ def _add_merge_points(session: Session, path: Path) -> None:
 
 
 def _add_ripples(session: Session, path: Path) -> None:
-    wanted = ("timestamps", "times", "peaks", "flagged", "added")
+    wanted = ("timestamps", "times", "peaks", "flagged", "added", "added_intervals")
     ripples = field(read_mat(path, *(f"ripples.{name}" for name in wanted)), "ripples")
     older = field(ripples, "timestamps") is None and field(ripples, "times") is not None
     bounds = values.intervals(ripples, "times" if older else "timestamps")
@@ -141,8 +129,13 @@ def _add_ripples(session: Session, path: Path) -> None:
         session.notices.append(
             f"Left out {added} ripples that were added without a start and stop."
         )
-    if kept.any():
-        rows = np.column_stack([bounds, peaks])[kept]
+    rows = np.column_stack([bounds, peaks])[kept]
+    if len(values.numbers(ripples, "added_intervals")):  # drawn by hand, so without a peak
+        drawn = values.intervals(ripples, "added_intervals")
+        drawn = drawn[drawn[:, 1] > drawn[:, 0]]
+        rows = np.vstack([rows, np.column_stack([drawn, np.full(len(drawn), np.nan)])])
+        session.notices.append(f"{len(drawn)} of the ripples were drawn by hand.")
+    if len(rows):
         session.ripples, session.ripple_origin = rows[np.argsort(rows[:, 0])], imported_from(path)
     else:
         session.notices.append(f"{path.name} holds no ripples.")

@@ -14,13 +14,24 @@ _ARCHIVES = {
     "dandi": ("dandiarchive.org", "api.dandiarchive.org"),
     "dandi-sandbox": ("sandbox.dandiarchive.org", "api.sandbox.dandiarchive.org"),
     "ember-dandi": ("dandi.emberarchive.org", "api-dandi.emberarchive.org"),
+    "ember-dandi-sandbox": ("dandi.sandbox.emberarchive.org", "api-dandi.sandbox.emberarchive.org"),
     "linc": ("lincbrain.org", "api.lincbrain.org"),
+    "linc-staging": ("staging.lincbrain.org", "staging-api.lincbrain.org"),
 }
+_OTHER_SITES = {"gui.dandiarchive.org": "dandi", "www.dandiarchive.org": "dandi"}
 _ID = r"(?P<id>\d{6})"
 _VERSION = r"(?P<version>draft|\d+\.\d+\.\d+)"
 _LINK = re.compile(rf"dandi://(?P<archive>[\w.-]+)/{_ID}(?:@{_VERSION})?(?:/(?P<path>.*))?", re.I)
-_IDENTIFIER = re.compile(rf"(?:DANDI:)?{_ID}(?:[/@]{_VERSION})?", re.I)
-_PAGE = re.compile(rf"/dandisets?/{_ID}(?:/(?:versions/)?{_VERSION})?(?:/files|/assets)?/?")
+_IDENTIFIER = re.compile(
+    rf"(?:(?P<archive>{'|'.join(_ARCHIVES)}):)?{_ID}(?:[/@]{_VERSION})?", re.I | re.A
+)
+# Resolvers that only lead to the dandiset's page. 10.48324 begins every DOI of DANDI itself.
+_RESOLVED = re.compile(
+    r"(?:https?://identifiers\.org/dandi[:/]|(?:https?://(?:dx\.)?doi\.org/|doi:)10\.48324/dandi\.)"
+    rf"{_ID}(?:/{_VERSION})?/?",
+    re.I,
+)
+_PAGE = re.compile(rf"/dandisets?/{_ID}(?:/versions)?(?:/{_VERSION})?(?:/files|/assets)?/?")
 _ASSET = re.compile(r"(?P<asset>.*/assets/(?P<id>[0-9a-f-]{36}))(?:/download)?/?")
 # Parts of a query that grant access to a file, and do not say which file it is.
 _GRANT = re.compile(
@@ -60,13 +71,15 @@ def split_url(url: str) -> SplitResult:
 
 def is_link(text: str) -> bool:
     return text.lower().startswith(("http://", "https://", "s3://", "dandi://")) or (
-        text.lower().startswith("dandi:") and bool(_IDENTIFIER.fullmatch(text))
+        ":" in text and bool(_IDENTIFIER.fullmatch(text) or _RESOLVED.fullmatch(text))
     )
 
 
 def dandi_link(text: str) -> DandiLink | None:
-    """The meaning of a ``dandi://`` link, a dandiset's id, or the address of its page."""
+    """The meaning of a ``dandi://`` link, a dandiset's id or DOI, or the address of its page."""
     if match := _IDENTIFIER.fullmatch(text):
+        return DandiLink((match["archive"] or "dandi").lower(), match["id"], match["version"])
+    if match := _RESOLVED.fullmatch(text):
         return DandiLink("dandi", match["id"], match["version"])
     if text.lower().startswith("dandi://"):
         if not (match := _LINK.fullmatch(text)):
@@ -76,16 +89,26 @@ def dandi_link(text: str) -> DandiLink | None:
             )
         if (archive := match["archive"].lower()) not in _ARCHIVES:
             raise InputError(f"{text}: names no known archive. {suggest(archive, _ARCHIVES)}")
-        return DandiLink(archive, match["id"], match["version"], unquote(match["path"] or ""))
+        return DandiLink(
+            archive, match["id"], match["version"], _asset_path(unquote(match["path"] or ""))
+        )
     parts = split_url(text)
+    host = parts.netloc.lower()
+    if parts.path in ("", "/") and parts.fragment:  # the earlier form, /#/dandiset/ID
+        parts = split_url(parts.fragment)
     for archive, (site, _) in _ARCHIVES.items():
         api = urlsplit(_api(archive))
         match = _PAGE.fullmatch(parts.path.removeprefix(api.path))
-        if match and parts.netloc.lower() in (site, api.netloc):
+        if match and (host in (site, api.netloc) or _OTHER_SITES.get(host) == archive):
             query = dict(parse_qsl(parts.query))
             path = query.get("location") or query.get("path") or query.get("glob") or ""
-            return DandiLink(archive, match["id"], match["version"], path)
+            return DandiLink(archive, match["id"], match["version"], _asset_path(path.lstrip("/")))
     return None
+
+
+def _asset_path(path: str) -> str:
+    """A Zarr asset is often written as the folder that it is."""
+    return path.rstrip("/") if path.lower().endswith(".zarr/") else path
 
 
 def asset_id(url: str) -> str | None:

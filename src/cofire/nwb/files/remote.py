@@ -7,11 +7,10 @@ from typing import Any
 
 from requests import Response
 
-from cofire.nwb.files.web import get, require_success, unreachable
+from cofire.nwb.files.web import ATTEMPTS, get, require_success, unreachable
 from cofire.runtime.errors import InputError
 
 _BLOCK = 1 << 16
-_ATTEMPTS = 4
 _EXPIRED = (400, 401, 403, 404, 410)  # stores differ in how they refuse an old signature
 
 
@@ -24,6 +23,7 @@ class RemoteFile(io.RawIOBase):
         self._position = self.size = 0
         self.etag = self.file_name = ""  # as the server states them, if it does
         self._blocks: dict[int, bytes] = {}
+        self.failure: InputError | None = None  # whoever catches it might go on without the part
         self._fetch(0, 1)
 
     def readable(self) -> bool:
@@ -53,8 +53,15 @@ class RemoteFile(io.RawIOBase):
         return stop - start
 
     def _fetch(self, start: int, stop: int) -> bytes:
+        try:
+            return self._range(start, stop)
+        except InputError as error:
+            self.failure = error
+            raise
+
+    def _range(self, start: int, stop: int) -> bytes:
         headers = {"Range": f"bytes={start}-{stop - 1}", "Accept-Encoding": "identity"}
-        for attempts_left in reversed(range(_ATTEMPTS)):
+        for attempts_left in reversed(range(ATTEMPTS)):
             with get(self._redirected, self._label, headers) as response:
                 was_redirected = response.history or self._redirected != self._url
                 if response.status_code in _EXPIRED and was_redirected and attempts_left:

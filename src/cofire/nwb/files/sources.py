@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from json import JSONDecodeError
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from cofire.nwb.files import zarr_groups
 from cofire.nwb.files.links import asset_id, dandi_link, http_address, is_link, split_url
@@ -18,9 +18,11 @@ from cofire.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from cofire.nwb.files.remote import RemoteFile
+    from cofire.nwb.files.web_folder import WebFolder
 
 # A path, a Zarr folder, a URL (HTTP(S), dandi:// or s3://) or a pynwb.NWBFile.
 Source: TypeAlias = Any
+Remote = TypeVar("Remote", "RemoteFile", "WebFolder")
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUFFIXES = (".zarr", ".h5", ".hdf5", ".nwb")
@@ -77,6 +79,8 @@ def location(source: Source) -> str:
         return f"the sorting of {sorting.count_total_num_spikes():,} spikes"
     if is_url(source) and source.lower().startswith("http"):
         parts = split_url(source)
+        if parts.fragment and (link := dandi_link(source)):  # all of it stands after the #
+            return str(link)
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
     return os.fsdecode(source)
 
@@ -159,7 +163,7 @@ def open_source(source: Source) -> Iterator[Any]:
                 warnings.simplefilter("ignore")
                 if is_zarr(source):
                     stack.enter_context(_refusing_pickles(source))
-                    io = _zarr_io(source)
+                    io = _zarr_io(source, stack)
                 else:
                     io = import_module("pynwb").NWBHDF5IO(file=store, mode="r")
                 nwbfile = stack.enter_context(io).read()
@@ -175,8 +179,9 @@ def open_source(source: Source) -> Iterator[Any]:
         yield nwbfile
 
 
-def _zarr_io(source: Source) -> Any:
-    module, path = _extra("hdmf_zarr", "zarr", source), _zarr_path(source)
+def _zarr_io(source: Source, stack: ExitStack) -> Any:
+    module, place = _extra("hdmf_zarr", "zarr", source), _zarr_place(source, stack)
+    path = place if isinstance(place, str) else place.store
     # With Zarr 3, hdmf-zarr has a second reader for the earlier format.
     is_earlier = hasattr(module, "NWBZarrV2IO") and module.is_zarr_v2_file(path)
     return (module.NWBZarrV2IO if is_earlier else module.NWBZarrIO)(path, "r")
@@ -218,7 +223,7 @@ def _open_store(source: Source) -> Iterator[Any]:
             f"A {type(source).__name__} is not an NWB source. Give a path, a URL or an NWBFile."
         )
     with ExitStack() as stack:
-        store = _open_zarr(source) if is_zarr(source) else _open_hdf5(source, stack)
+        store = _open_zarr(source, stack) if is_zarr(source) else _open_hdf5(source, stack)
         version = schema_version(store)
         if not version:
             raise InputError(
@@ -234,14 +239,29 @@ def _open_store(source: Source) -> Iterator[Any]:
         yield store
 
 
-def _zarr_path(source: Source) -> str:
-    return served_at(source) if is_url(source) else os.fspath(source)
+def _watched(remote: Remote, stack: ExitStack) -> Remote:
+    """A failed request ends the read, even if a reader took it for a part that it can spare."""
+
+    def raise_failure(kind: type[BaseException] | None, *_: Any) -> None:
+        if remote.failure and (kind is None or issubclass(kind, Exception)):
+            raise remote.failure from None
+
+    stack.push(raise_failure)
+    return remote
 
 
-def _open_zarr(source: Source) -> Any:
-    zarr, path = _extra("zarr", "zarr", source), _zarr_path(source)
+def _zarr_place(source: Source, stack: ExitStack) -> "str | WebFolder":
+    if not is_url(source):
+        return str(os.fspath(source))
+    from cofire.nwb.files.web_folder import WebFolder
+
+    return _watched(WebFolder(served_at(source), location(source)), stack)
+
+
+def _open_zarr(source: Source, stack: ExitStack) -> Any:
+    zarr, place = _extra("zarr", "zarr", source), _zarr_place(source, stack)
     is_old = zarr.__version__.startswith("2.")
-    if is_old and not is_url(source) and not os.path.isfile(os.path.join(path, ".zgroup")):
+    if is_old and isinstance(place, str) and not os.path.isfile(os.path.join(place, ".zgroup")):
         raise InputError(
             f"{location(source)}: is in Zarr's format 3, which the installed zarr "
             f"{zarr.__version__} cannot read. On Python 3.12 or later, run: pip install --upgrade "
@@ -249,10 +269,13 @@ def _open_zarr(source: Source) -> Any:
         )
     try:
         if not is_old:
-            return zarr_groups.open_group(path, remote=is_url(source))
-        opener = zarr.open_consolidated if is_url(source) else zarr.open_group
-        return opener(path, mode="r")
-    except (OSError, ValueError, KeyError, ImportError) as error:
+            return zarr_groups.open_group(place)
+        if isinstance(place, str):
+            return zarr.open_group(place, mode="r")
+        if "zarr.json" in place.documents:
+            raise ValueError(f"it is in format 3, which zarr {zarr.__version__} cannot read")
+        return zarr.open_consolidated(place.store, mode="r")
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"{location(source)}: cannot be opened as Zarr ({error}). Give a local copy of the "
             "whole folder, as hdmf-zarr wrote it."
@@ -262,7 +285,7 @@ def _open_zarr(source: Source) -> Any:
 def _open_hdf5(source: Source, stack: ExitStack) -> Any:
     import h5py
 
-    target = stack.enter_context(open_remote(source)) if is_url(source) else source
+    target = _watched(stack.enter_context(open_remote(source)), stack) if is_url(source) else source
     try:
         return stack.enter_context(h5py.File(target, "r"))
     except OSError as error:

@@ -17,6 +17,7 @@ from cofire.runtime.errors import InputError
 
 _TIMEOUT = 60.0  # seconds
 _LONGEST_PAUSE = 120.0  # seconds, whatever the server asks for
+ATTEMPTS = 4  # for an answer that breaks off
 _BUSY = (429, 500, 502, 503, 504)
 
 
@@ -75,13 +76,39 @@ def get(url: str, label: str, headers: Mapping[str, str] | None = None) -> reque
         raise unreachable(label, _cause(error)) from None
 
 
+def get_bytes(url: str, label: str, part: slice | None = None) -> bytes | None:
+    """A whole object or a part of it. ``None`` means a 404, and nothing else."""
+    headers = {"Accept-Encoding": "identity"}
+    if part is not None:
+        last = "" if part.stop is None else part.stop - 1
+        headers["Range"] = f"bytes={part.start}" + (f"-{last}" if part.start >= 0 else "")
+    earlier = []
+    for _ in range(ATTEMPTS):
+        with get(url, label, headers) as response:
+            if response.status_code == 404:
+                return None
+            require_success(response, label)
+            try:
+                data = response.content
+            except OSError:
+                continue
+        if response.status_code not in ((200, 206) if part else (200,)):
+            continue
+        # Without a stated length, only a second answer can show that the first was whole.
+        if {"content-length", "transfer-encoding"} & {
+            *map(str.lower, response.headers)
+        } or data in earlier:
+            return data[part] if part and response.status_code == 200 else data
+        earlier.append(data)
+    raise unreachable(label, "the connection closed early")
+
+
 def get_json(url: str, label: str) -> Any:
-    with get(url, label, {"Accept": "application/json"}) as response:
-        require_success(response, label)
-        try:
+    for _ in range(ATTEMPTS):
+        with get(url, label, {"Accept": "application/json"}) as response, suppress(OSError):
+            require_success(response, label)
             return response.json()
-        except OSError:
-            raise unreachable(label, "the answer is cut short or is not JSON") from None
+    raise unreachable(label, "the answer is cut short or is not JSON")
 
 
 def unreachable(label: str, cause: str) -> InputError:

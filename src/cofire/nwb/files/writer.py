@@ -16,6 +16,10 @@ from cofire.runtime.errors import InputError
 PathLike = TypeAliasType("PathLike", str | os.PathLike[str])
 
 
+class WriteError(InputError):
+    """The system refused a write, so the output is at fault and not the source."""
+
+
 @contextmanager
 def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     """A temporary path beside `path`, which becomes `path` if the block succeeds.
@@ -38,7 +42,7 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
                 temporary.unlink(missing_ok=True)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
-        raise InputError(
+        raise WriteError(
             f"{path}: could not be written ({cause}), and nothing was changed. Check the free "
             "space and your permissions, or write elsewhere."
         ) from None

@@ -9,32 +9,31 @@ import os
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from cofire.nwb.files.web_folder import WebFolder
 
 SAFE_CODECS = frozenset({"vlen-utf8", "vlen-bytes", "json", "json2"})
 Description = dict[str, Any]
 
 
-def open_group(address: str, *, remote: bool) -> "Group":
-    folder = _Folder(address, remote)
+def open_group(place: "str | WebFolder") -> "Group":
+    folder = _Folder(place)
     if (description := folder.description("")) is None:
         raise ValueError("it describes no group")
     return Group(folder, "", description)
 
 
 class _Folder:
-    def __init__(self, address: str, remote: bool) -> None:
-        from zarr.storage import FsspecStore, LocalStore
+    def __init__(self, place: "str | WebFolder") -> None:
+        from zarr.storage import LocalStore
 
-        self._address = address
-        opener: Any = FsspecStore.from_url if remote else LocalStore
-        self.store = opener(address, read_only=True)
-        # A server cannot be asked what a folder holds, but one document describes all of it.
-        self._known: dict[str, Description] | None = None
-        if remote:
-            self._known = self._consolidated()
+        self._place = place
+        self._known = None if isinstance(place, str) else place.documents
+        self.store = LocalStore(place, read_only=True) if isinstance(place, str) else place.store
 
     def read(self, key: str) -> bytes | None:
         from zarr.core.buffer import default_buffer_prototype
@@ -52,14 +51,6 @@ class _Folder:
         except (ValueError, TypeError) as error:
             raise OSError(f"{key}: {error}") from None
 
-    def _consolidated(self) -> dict[str, Description]:
-        if old := self._document("", ".zmetadata"):
-            return dict(old["metadata"])
-        root = self._document("", "zarr.json") or {}
-        if not (new := root.get("consolidated_metadata")):
-            raise ValueError("it has no consolidated metadata")
-        return {"zarr.json": root} | {f"{k}/zarr.json": node for k, node in new["metadata"].items()}
-
     def description(self, path: str) -> Description | None:
         if document := self._document(path, "zarr.json"):
             return document
@@ -67,11 +58,10 @@ class _Folder:
         return document and document | {"attributes": self._document(path, ".zattrs") or {}}
 
     def members(self, path: str) -> list[str]:
-        if self._known is None:
-            with os.scandir(os.path.join(self._address, path)) as entries:
-                return sorted(entry.name for entry in entries if entry.is_dir())
-        nodes = {key.rpartition("/")[0].rpartition("/") for key in self._known}
-        return sorted(name for parent, _, name in nodes if name and parent == path)
+        if not isinstance(self._place, str):
+            return self._place.members(path)
+        with os.scandir(os.path.join(self._place, path)) as entries:
+            return sorted(entry.name for entry in entries if entry.is_dir())
 
 
 class Group:

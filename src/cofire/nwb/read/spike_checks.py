@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cofire.runtime.arrays import FloatArray
+from cofire.nwb.read.trains import Trains
+from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.errors import InputError
 from cofire.spikes.container import Spikes, format_ids
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.time_step import find_time_step
+from cofire.spikes.timebase import clock_span
 
 _DAY = 86_400.0
 _LONGEST_RECORDING = 60 * _DAY
@@ -20,6 +22,46 @@ _SLOWEST_MEDIAN = 5.0
 _SAMPLE_PER_UNIT = 2000
 _LEAST_PER_PART = 3  # spikes; shuffled times fall at every second step
 _COARSE = 1.5e-3  # seconds
+# A unit may fire only in a part of the recording, but not this far outside the typical unit's time.
+_FAR_LENGTHS = 10
+_FAR_SECONDS = 3600.0
+
+
+def on_one_clock(
+    stored: Trains, ids: IntArray, rows: IntArray, notes: list[str]
+) -> tuple[IntArray, tuple[float, float] | None]:
+    """The rows to use and the span of their clock. Units that fire far from the rest are named.
+
+    They are left out only where no recording could hold both, since one may last for days.
+    """
+    if stored.span is None or np.ptp(stored.span) < _FAR_SECONDS:
+        return rows, stored.span
+    impossible = np.ptp(stored.span) > _LONGEST_RECORDING
+    marks = np.full((len(ids), 3), np.nan)  # each unit's first, middle and last spike
+    for row in range(len(ids)) if impossible else rows:
+        if len(times := (train := stored[row])[np.isfinite(train)]):
+            marks[row] = times.min(), times[len(times) // 2], times.max()
+    if not len(firing := rows[np.isfinite(marks[rows, 0])]):
+        return rows, stored.span
+    first, _, last = np.quantile(marks[firing], 0.5, axis=0, method="lower")
+    reach = max(_FAR_LENGTHS * (last - first), _FAR_SECONDS)
+    far = (marks[:, 1] < first - reach) | (marks[:, 1] > last + reach)
+    if len(strays := rows[far[rows]]):
+        who = "Unit {} is" if len(strays) == 1 else "Units {} are"
+        problem = (
+            f"{who.format(format_ids(ids[strays]))} {'' if impossible else 'perhaps '}on another "
+            f"clock, with spikes in {clock_span(*_reach(marks[strays]))}, while the others fire "
+            f"in {clock_span(first, last)}."
+        )
+        if impossible and 2 * len(strays) >= len(firing):
+            raise InputError(f"{problem} Choose the units of one clock with --units.")
+        remedy = "Such units are left out." if impossible else "Choose the units with --units."
+        notes.append(f"{problem} {remedy}")
+    return (rows[~far[rows]], _reach(marks[~far])) if impossible else (rows, stored.span)
+
+
+def _reach(marks: FloatArray) -> tuple[float, float]:
+    return float(np.nanmin(marks)), float(np.nanmax(marks))
 
 
 def require_seconds(spikes: Spikes, table: str) -> None:

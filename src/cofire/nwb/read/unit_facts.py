@@ -9,8 +9,9 @@ import numpy as np
 
 from cofire.nwb.files.nodes import MemoryNode, Node, text
 from cofire.nwb.read.timed import words
-from cofire.runtime.arrays import BoolArray
+from cofire.runtime.arrays import IntArray
 from cofire.runtime.errors import InputError
+from ndx_cofire.curation import Decision, author_of, decide, label_column
 
 UNKNOWN = re.compile(r"(unknown|unspecified|none|null|n/?a|nan|brain|not .*|\W*)$", re.IGNORECASE)
 
@@ -26,12 +27,10 @@ _GROUP = (
     " shankid shanknumber channelgroup chgroup groupname"
 )
 _PROBE = "probe probeid probename"
-_CHANNEL = "electrodes electrode maxelectrode peakelectrode"
+_PEAK = "maxelectrode peakelectrode peakchannel maxchannel"
+_CHANNEL = f"{_PEAK} electrodes electrode"
 _CHANNEL_ID = "peakchannelid"
 _FLAGGED_TYPE = re.compile(r"(?:is)?(excitatory|inhibitory|pyramidal|interneuron|fastspiking)")
-_SORTING_LABEL = re.compile(r"quality|label|group|curat|status|class|type|sort|categor|isolation")
-_NOISE = re.compile(r"nois[ey]|art[ei]facts?", re.IGNORECASE)
-_NOISE_FLAG = re.compile(r"(is)?(nois[ey]|art[ei]fact)(unit|cluster)?")
 
 
 def electrodes_table(root: Node) -> Node | None:
@@ -48,6 +47,9 @@ def unit_columns(root: Node, table: Node, notes: list[str]) -> dict[str, np.ndar
     """
     plain = {name: table.plain_column(name) for name in table.columns if name != "spike_times"}
     columns = {name: values for name, values in plain.items() if values is not None}
+    for name in table.columns:  # as one text, a list of labels also reaches a companion file
+        if name not in columns and author_of(name) and (lists := table.labels(name)):
+            columns[name] = np.array([", ".join(row) for row in lists], dtype=object)
     wires = _electrodes_of(root, table, columns, notes)
     groups, group_places = _referenced_groups(root, table, "electrode_group")
     facts = {
@@ -67,16 +69,11 @@ def unit_columns(root: Node, table: Node, notes: list[str]) -> dict[str, np.ndar
     return columns
 
 
-def noise_marks(columns: dict[str, np.ndarray]) -> dict[str, BoolArray]:
-    """For each column that marks some units as noise, which those are."""
-    marks = {}
-    for name, values in columns.items():
-        key = _key(name)
-        if values.dtype == object and _SORTING_LABEL.search(key) and "stim" not in key:
-            marks[name] = np.array([bool(_NOISE.fullmatch(label.strip())) for label in values])
-        elif _NOISE_FLAG.fullmatch(key) and _is_flag(values):
-            marks[name] = values == 1
-    return {name: marked for name, marked in marks.items() if marked.any()}
+def decisions(columns: dict[str, np.ndarray], rows: IntArray, notes: list[str]) -> list[Decision]:
+    """What their labels say of the units in these rows."""
+    labels = (label_column(name, values.tolist()) for name, values in columns.items())
+    of_all = decide(filter(None, labels), len(next(iter(columns.values()))), notes)
+    return [of_all[row] for row in rows]
 
 
 def _key(name: str) -> str:
@@ -166,11 +163,15 @@ def _electrodes_of(
         return {}
     try:
         ids = electrodes.array("id").tolist()
-        if by_row:
+        if by_row and (not by_id or _named(by_row, _PEAK)):
             rows = _referenced_rows(table, by_row[0], len(ids))
         else:
             row_of = {key: row for row, key in enumerate(ids)}
-            rows = [[row_of[key]] if key in row_of else [] for key in columns[by_id[0]].tolist()]
+            wires = _referenced_rows(table, by_row[0], len(ids)) if by_row else None
+            rows = [
+                [row_of[key]] if key in row_of else wires[unit] if wires else []
+                for unit, key in enumerate(columns[by_id[0]].tolist())
+            ]
     except InputError as error:
         notes.append(f"The units' electrodes give no regions: {error}")
         return {}

@@ -14,15 +14,16 @@ from cofire.nwb.read.selectors import (
     require_column,
     require_table,
 )
-from cofire.nwb.read.spike_checks import oddities, require_seconds, with_time_step
+from cofire.nwb.read.spike_checks import oddities, on_one_clock, require_seconds, with_time_step
 from cofire.nwb.read.trains import Trains, read_trains
-from cofire.nwb.read.unit_facts import noise_marks, unit_columns
+from cofire.nwb.read.unit_facts import decisions, unit_columns
 from cofire.runtime import shell
 from cofire.runtime.arrays import FloatArray, IntArray
 from cofire.runtime.errors import InputError
 from cofire.spikes.container import Spikes, format_ids
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import ReleasedMark
+from ndx_cofire.curation import Kind, author_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,11 +97,12 @@ def read_units(root: Node, table: Node, units: Any, where: Any, notes: list[str]
     # Few units are cheaper to read one by one, above all over a network.
     stored = read_trains(table, all_ids, rows if 2 * len(rows) <= len(all_ids) else None, notes)
     rows = _undamaged(table, stored, all_ids, rows, notes)
+    rows, span = on_one_clock(stored, all_ids, rows, notes)
     observed = _observed(table, rows, all_ids[rows], notes)
     if RATE not in columns:
         columns[RATE] = np.full(len(all_ids), np.nan)
         columns[RATE][rows] = [
-            _rate(stored[row], observed.get(int(all_ids[row])), stored.span) for row in rows
+            _rate(stored[row], observed.get(int(all_ids[row])), span) for row in rows
         ]
     rows = _meeting(by_rate, table, columns, rows, notes)
     # `cofire convert` keeps noise only where the user asks it to.
@@ -116,7 +118,7 @@ def read_units(root: Node, table: Node, units: Any, where: Any, notes: list[str]
     notes += oddities(spikes, trains, observed)
     spikes = with_time_step(spikes, table.path, notes)
     info = pd.DataFrame({name: values[rows] for name, values in columns.items()}, index=ids)
-    return Units(spikes, observed, info, stored.span)
+    return Units(spikes, observed, info, span)
 
 
 def without_time(units: Units, invalid: Intervals, notes: list[str]) -> Units:
@@ -138,7 +140,8 @@ def _meeting(
     for condition in wanted:
         name = condition.column
         require_column(condition, [*dict.fromkeys([*table.columns, *columns, RATE])], table.path)
-        labels = [(x,) for x in columns[name].tolist()] if name in columns else table.labels(name)
+        is_plain = name in columns and not (author_of(name) and table.is_ragged(name))
+        labels = [(x,) for x in columns[name].tolist()] if is_plain else table.labels(name)
         rows = rows[condition.rows(labels, table.path, notes)[rows]]
         if not len(rows):
             raise InputError(f"none of the chosen units has {condition}. Widen --units or --where.")
@@ -178,15 +181,16 @@ def _without_noise(
     notes: list[str],
 ) -> IntArray:
     """Noise is `asked` for by its ids, or by a condition that names its label."""
-    marks = {name: marked[rows] for name, marked in noise_marks(columns).items()}
-    marks = {name: marked for name, marked in marks.items() if marked.any()}
-    if not marks:
+    decided = decisions(columns, rows, notes)
+    marks = [each.column if each.kind is Kind.NOT_A_CELL else "" for each in decided]
+    if not any(marks):
         return rows
     named = [each.column for each in wanted if each.relation == "="]
-    noise, kept = np.any(list(marks.values()), axis=0), np.full(len(rows), asked or "id" in named)
-    for name in marks.keys() & named:
-        kept |= marks[name]
-    source = f"marked as noise in {' or '.join(marks)}"
+    noise, kept = np.array(list(map(bool, marks))), np.full(len(rows), asked or "id" in named)
+    for name in columns.keys() & named:
+        alone = decisions({name: columns[name]}, rows, [])
+        kept |= [each.kind is Kind.NOT_A_CELL for each in alone]
+    source = f"marked as noise in {' or '.join(filter(None, dict.fromkeys(marks)))}"
     remedy = shell.quote(f"--units={format_ids(ids[rows]).replace(' ', '')}")
     if (noise & ~kept).all():
         raise InputError(f"every chosen unit is {source}. To use them all the same, give {remedy}")

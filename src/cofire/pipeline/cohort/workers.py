@@ -1,5 +1,6 @@
 """Work spread over local processes. A process that dies costs only its item."""
 
+import os
 import signal
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
@@ -7,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+from cofire.runtime.forked import end_with
 from cofire.runtime.garbage import collect_between_jobs, collect_seldom
 
 Item = TypeVar("Item")
@@ -23,10 +25,13 @@ def _new_pool() -> Any:
     # loky, unlike multiprocessing, does not run the user's script again in each process.
     from loky import ProcessPoolExecutor
 
-    return ProcessPoolExecutor(1, env=_ONE_THREAD | _NO_RESTART, initializer=_prepare)
+    return ProcessPoolExecutor(
+        1, env=_ONE_THREAD | _NO_RESTART, initializer=_prepare, initargs=(os.getpid(),)
+    )
 
 
-def _prepare() -> None:
+def _prepare(parent: int) -> None:
+    end_with(parent)
     # Ctrl-C is left to the parent, which ends its workers. In one, it could land in a finaliser.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_seldom()

@@ -76,8 +76,7 @@ def _as_flags(request: Request) -> dict[str, Any]:
 
 def analyze_command(path: PathLike, flags: Mapping[str, Any], verb: str = "analyze") -> str:
     """``cofire analyze`` with the flags that are not empty. A list repeats its flag."""
-    file = str(path)
-    words = ["cofire", verb, f"./{file}" if file.startswith("-") else file]
+    words = ["cofire", verb, str(path)]
     for key, given in flags.items():
         for value in filter(None, given if isinstance(given, list) else [given]):
             words.append(f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}"))

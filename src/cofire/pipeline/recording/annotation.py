@@ -25,6 +25,7 @@ from cofire.pipeline.recording.new_annotations import (
     recording_fields,
     with_day_again,
 )
+from cofire.pipeline.recording.stale import stale_runs
 from cofire.runtime import shell
 from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.spikes.intervals import Intervals
@@ -159,6 +160,7 @@ def annotate_as_asked(
             path, [*new.origins.keys() - {names.DOWN_STATES}], overwrite=overwrite
         )
         add_intervals(path, nwb_tables(new), overwrite=replacing, also=store_checks)
+        new.lines += stale_runs(path)
     elif required and not export:
         raise InputError(
             f"{path}: there is nothing to add. {' '.join(obstacles)} "

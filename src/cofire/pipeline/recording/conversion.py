@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import cofire_converters
 from cofire.nwb.files.sources import is_url, location
-from cofire.nwb.files.writer import atomic_path, require_nwb_name, write_nwb
+from cofire.nwb.files.writer import WriteError, atomic_path, require_nwb_name, write_nwb
 from cofire.nwb.store.ownership import require_own
 from cofire.pipeline.configuration.options import (
     ConvertOptions,
@@ -145,5 +145,12 @@ def staged(
             yield scratch
         except InputError as error:
             # The temporary name means nothing to the user.
-            message = str(error).replace(str(scratch), location(source))
-            raise type(error)(message.replace(scratch.name, location(source))) from None
+            meant = str(target) if _is_from_writing(error) else location(source)
+            message = str(error).replace(str(scratch), meant)
+            raise type(error)(message.replace(scratch.name, meant)) from None
+
+
+def _is_from_writing(error: BaseException | None) -> bool:
+    return error is not None and (
+        isinstance(error, WriteError) or _is_from_writing(error.__context__)
+    )

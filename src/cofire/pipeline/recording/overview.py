@@ -21,6 +21,7 @@ from cofire.pipeline.configuration.flags import (
 from cofire.pipeline.configuration.options import PathLike, SelectionOptions
 from cofire.pipeline.configuration.request import Request
 from cofire.pipeline.day import task_recordings
+from cofire.pipeline.recording.stale import stale_runs
 from cofire.report.text import choices_text, results_text
 from cofire.results.base import Results
 from cofire.runtime import shell
@@ -121,8 +122,9 @@ def show(
         words = ["cofire", "report", str(path), "-o", "report.html"]
         command = shell.join(words + (["--name", name] if name else []))
         results = read_results(path, name)
+        stored = name or (DEFAULT_RUN if DEFAULT_RUN in runs else runs[-1])
+        results = replace(results, warnings=(*stale_runs(path, [stored]), *results.warnings))
         if len(results.day) < 2:  # a run on its own may not know the name that it is stored under
-            stored = name or (DEFAULT_RUN if DEFAULT_RUN in runs else runs[-1])
             results = replace(results, day=day_entries({stored: results}))
         return Overview(results, runs, (), command)
     recording = read_nwb(path, **selection).without_silence()

@@ -110,5 +110,5 @@ def require_other_file(source: PathLike, path: Path) -> None:
     if not is_url(source) and path.resolve() == Path(source).resolve():
         raise InputError(
             f"{source} would be replaced by its own results. Give another folder as the output, "
-            f"or add the results to the file with: cofire analyze {shell.quote(str(source))}"
+            f"or add the results to the file with: {shell.join(['cofire', 'analyze', str(source)])}"
         )

@@ -12,6 +12,7 @@ from cofire.nwb.store.results import list_runs
 from cofire.pipeline.configuration.config import as_toml, changed_options, resolve_config
 from cofire.pipeline.configuration.flags import analyze_command, spelled_out
 from cofire.pipeline.configuration.options import PathLike
+from cofire.pipeline.recording.stale import annotations_of
 from cofire.report.page import Reproduction
 from cofire.results.base import Results
 from cofire.runtime.errors import InputError
@@ -74,14 +75,9 @@ def _selection(
 
 def _differences(reread: Recording, used: Recording, results: Results) -> tuple[str, ...]:
     def contents(recording: Recording) -> dict[str, Any]:
-        ripples = recording.ripples
-        times = (ripples.starts, ripples.peaks, ripples.stops) if ripples else ()
         return {
             "units": recording.spikes.unit_ids.tolist(),
-            "epochs": dict(recording.epochs),
-            "exploration windows": dict(recording.windows),
-            "sleep stages": dict(recording.sleep_stages),
-            "ripples": [column.tolist() for column in times],
+            **annotations_of(recording),
             "spikes": len(recording.spikes.times),
             "trials": 0 if recording.trials is None else len(recording.trials),
         }

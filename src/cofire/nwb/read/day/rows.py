@@ -169,6 +169,10 @@ def _from_task_tables(
     if any(meaning.activity == REST for meaning in meanings.values()):
         task = EpochMeaning(names.TASK)
         meanings = {name: meaning if meaning.role else task for name, meaning in meanings.items()}
+    sleeps = {name for name in meanings if "sleep" in name.casefold()}
+    if sleeps and all(meaning.activity == REST for meaning in meanings.values()):
+        # A lab that calls its sleeps "Sleep" may well call its only task "Home" or "rest choice".
+        meanings |= dict.fromkeys(meanings.keys() - sleeps, EpochMeaning())
     return [
         (rows[number], name, f"{name} in {path}", meanings[name])
         for numbers, name, path in entries
@@ -206,7 +210,7 @@ def _rows_by_number(
             int(match[0]): row
             for row, row_labels in enumerate(labels)
             for label in row_labels
-            if (match := re.match(r"\d{1,3}(?=_)", label))
+            if (match := re.match(r"\d{1,3}(?=_|$)", label))
         }
         if len(leading) == len(bounds) and used <= leading.keys():
             return leading
