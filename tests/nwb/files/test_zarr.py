@@ -10,6 +10,7 @@ import numcodecs
 import pytest
 import zarr
 from mock_dandi import KEY, RESET, mock_archive
+from nwb.files.test_sources import with_signal, write_zarr
 
 from cofire.nwb.files.sources import open_root
 from cofire.nwb.read.reader import open_source, read_nwb
@@ -137,9 +138,10 @@ def test_the_key_goes_to_the_archive_alone(archive, monkeypatch):
     assert sent == {(f"token {KEY}", "version")}
 
 
-def test_pynwb_opens_a_remote_folder(archive):
-    with open_source(LINK) as nwbfile:
-        assert [len(times) for times in nwbfile.units["spike_times"][:]] == [60, 120, 300, 1200]
+def test_pynwb_opens_a_remote_folder(archive, tmp_path):
+    archive.add("b.nwb.zarr", write_zarr(with_signal(), tmp_path / "b.zarr"))
+    with open_source("dandi://dandi/000001/b.nwb.zarr") as nwbfile:
+        assert nwbfile.acquisition["raw"].data[:, 0].tolist() == list(range(10))
 
 
 @pytest.mark.skipif(HAS_ZARR_2, reason="shards came with format 3")
