@@ -3,6 +3,7 @@
 The routes, fields and statuses follow dandiapi/api/views in the dandi-archive repository.
 """
 
+import gc
 import json
 import re
 import socket
@@ -60,11 +61,15 @@ class Server:
             server.handle_error = lambda *arguments: None  # a client may hang up
             thread = threading.Thread(target=server.serve_forever, args=(0.01,))
             thread.start()
+            # Collecting in a server's thread would wait for h5py, which waits for the server.
+            resume = gc.enable if gc.isenabled() else gc.disable
+            gc.disable()
             try:
                 yield self
             finally:
                 server.shutdown()
                 thread.join()
+                resume()
 
     def be_busy(self, seconds, status=503, headers=()):
         """Refuse everything for this long, counted from the next request."""

@@ -70,6 +70,9 @@ def _changed(path: PathLike, root: Node, run: Node, readings: dict[str, Recordin
         origin = used["origins"].get(key, "")
         if origin.startswith(ReleasedMark.DERIVED) or (IN_SECONDS in origin and not typed):
             before.pop(title, None)  # they were never the file's
+    # A run keeps no trials of its own, only their number.
+    before["trials"] = json_attribute(run, "recording")["n_trials"]
+    after["trials"] = 0 if now.trials is None else len(now.trials)
     return [title for title in before if before[title] != after[title]]
 
 
