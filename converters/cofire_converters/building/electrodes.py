@@ -79,12 +79,7 @@ def add_electrode_groups(
     everywhere = metadata.get("region", session.facts.get("region"))
     _override_regions(session, regions, metadata.get("region"))
     regions = ({} if metadata.get("region") else session.regions) | regions
-    # A shank may cross several regions, and each of its units still have one.
-    lacking = {
-        unit.group for unit in session.units if unit.columns.get("location", UNKNOWN) == UNKNOWN
-    }
-    placed = {*regions, *(label for label in with_units if label not in lacking)}
-    if not everywhere and (unplaced := [label for label in labels if label not in placed]):
+    if not everywhere and (unplaced := _unplaced(session, labels, regions)):
         note_gap(
             session,
             Gap.PLACEHOLDER,
@@ -103,6 +98,13 @@ def add_electrode_groups(
             device=device,
         )
     return groups
+
+
+def _unplaced(session: Session, labels: Sequence[str], regions: dict[str, str]) -> list[str]:
+    """A shank may cross several regions, and each of its units still have one."""
+    lacking = {u.group for u in session.units if u.columns.get("location", UNKNOWN) == UNKNOWN}
+    placed = {*regions, *({unit.group for unit in session.units} - lacking)}
+    return [label for label in labels if label not in placed]
 
 
 def _override_regions(session: Session, regions: dict[str, str], others: str | None) -> None:

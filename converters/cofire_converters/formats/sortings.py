@@ -97,18 +97,24 @@ def _recorded(sorting: Any, segment: int) -> Floats | None:
     return np.column_stack([times[np.r_[0, lasts + 1]], times[np.r_[lasts, -1]] + step])
 
 
-def _place_segments(
-    session: Session, sorting: Any, segments: list[list[Floats]], lengths: Sequence[int] | None
-) -> Floats:
-    """What to add to each segment's times, and the clock and epochs that follow from it."""
-    rate = float(sorting.get_sampling_frequency())
-    starts, stops = np.zeros((2, len(segments)))
+def _spans_of_spikes(sorting: Any, segments: list[list[Floats]], rate: float) -> Floats:
+    """The time of each segment's first sample, and that just after its last spike."""
+    starts, stops = spans = np.zeros((2, len(segments)))
     for i, trains in enumerate(segments):
         stops[i] = max((train.max() + 1 / rate for train in trains if len(train)), default=0)
         if firing := [row for row, train in enumerate(trains) if len(train)]:
             unit = sorting.get_unit_ids()[firing[0]]
             first_sample = sorting.get_unit_spike_train(unit, segment_index=i).min()
             starts[i] = round(trains[firing[0]].min() - first_sample / rate, 9)
+    return spans
+
+
+def _place_segments(
+    session: Session, sorting: Any, segments: list[list[Floats]], lengths: Sequence[int] | None
+) -> Floats:
+    """What to add to each segment's times, and the clock and epochs that follow from it."""
+    rate = float(sorting.get_sampling_frequency())
+    starts, stops = _spans_of_spikes(sorting, segments, rate)
     if lengths is not None and len(lengths) != len(segments):
         raise ConversionError(
             f"{session.source}: the sorting has {len(segments)} segments, but its recording has "

@@ -102,11 +102,7 @@ def fields_from_block(
     sorted_segments = [segment for segment in segments if len(segment.spiketrains)]
     if not sorted_segments:
         raise InputError("The block has no spike trains. cofire needs spike-sorted units.")
-    by_segment = [[_loaded(train) for train in part.spiketrains] for part in sorted_segments]
-    trains = by_segment[0]
-    spikes, observed = _joined_spikes(by_segment)
-    if len(by_segment) == 1 and sorted_segments[0].annotations.get("inferred_span"):
-        spikes = replace(spikes, inferred=True)
+    trains, spikes, observed = _units_of(sorted_segments)
     ids = spikes.unit_ids.tolist()
     epochs = [_loaded(epoch) for segment in segments for epoch in segment.epochs]
     named = _named_intervals(epochs, sorted_segments)
@@ -161,6 +157,14 @@ def _events(segments: list[Any]) -> dict[str, np.ndarray]:
 
 def _loaded(item: Any) -> Any:
     return item.load() if hasattr(item, "load") else item  # Neo's lazy readers give proxies
+
+
+def _units_of(segments: list[Any]) -> tuple[list[Any], Spikes, dict[int, Intervals]]:
+    """The first segment's trains, the spikes of all segments, and when each unit was observed."""
+    by_segment = [[_loaded(train) for train in segment.spiketrains] for segment in segments]
+    spikes, observed = _joined_spikes(by_segment)
+    inferred = len(segments) == 1 and bool(segments[0].annotations.get("inferred_span"))
+    return by_segment[0], replace(spikes, inferred=inferred), observed
 
 
 def _observed_fields(spikes: Spikes, observed: dict[int, Intervals]) -> dict[str, Any]:

@@ -163,15 +163,9 @@ def _electrodes_of(
         return {}
     try:
         ids = electrodes.array("id").tolist()
-        if by_row and (not by_id or _named(by_row, _PEAK)):
-            rows = _referenced_rows(table, by_row[0], len(ids))
-        else:
-            row_of = {key: row for row, key in enumerate(ids)}
-            wires = _referenced_rows(table, by_row[0], len(ids)) if by_row else None
-            rows = [
-                [row_of[key]] if key in row_of else wires[unit] if wires else []
-                for unit, key in enumerate(columns[by_id[0]].tolist())
-            ]
+        rows = _referenced_rows(table, by_row[0], len(ids)) if by_row else []
+        if by_id and not _named(by_row, _PEAK):
+            rows = _peak_rows(columns[by_id[0]].tolist(), ids, rows)
     except InputError as error:
         notes.append(f"The units' electrodes give no regions: {error}")
         return {}
@@ -189,6 +183,12 @@ def _electrodes_of(
         for name, values in facts.items()
         if values is not None
     }
+
+
+def _peak_rows(peaks: list[Any], ids: list[int], wires: list[list[int]]) -> list[list[int]]:
+    """The row of each unit's peak electrode, or else those of all its `wires`."""
+    row_of = {key: [row] for row, key in enumerate(ids)}
+    return [row_of.get(peak, wires[unit] if wires else []) for unit, peak in enumerate(peaks)]
 
 
 def _referenced_rows(table: Node, column: str, n_electrodes: int) -> list[list[int]]:
