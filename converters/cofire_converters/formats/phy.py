@@ -12,7 +12,14 @@ from cofire_converters import limits
 from cofire_converters.cells import keep_cells, set_qualities
 from cofire_converters.errors import RECOPY, ConversionError, reading
 from cofire_converters.metadata import Metadata
-from cofire_converters.session import SampleClock, Session, Unit, source_name, split_by_label
+from cofire_converters.session import (
+    SampleClock,
+    Session,
+    SortedFile,
+    Unit,
+    source_name,
+    split_by_label,
+)
 from cofire_converters.side_files import report_passed_over
 from cofire_converters.text import numerals
 from cofire_converters.text.decoding import read_text, visible_files
@@ -20,6 +27,12 @@ from cofire_converters.text.tables import Table
 from ndx_cofire.curation import Author, Labels, author_of, label_column
 
 _TIMES = "spike_times.npy"
+# One path, or a list of them that may run over several lines.
+_DAT_PATH = re.compile(
+    r"""^[ \t]*dat_path[ \t]*=[ \t]*([\[(](?:'[^'\n]*'|"[^"\n]*"|#.*|[^'"#\])])*+|.*)""",
+    re.M | re.I,
+)
+_QUOTED = re.compile(r"""'([^'\n]*)'|"([^"\n]*)"|#.*""")
 # The column of each file that is sure to hold labels.
 _LABEL_FILES = {
     "cluster_groups.csv": "group",
@@ -95,9 +108,12 @@ def _stated(path: Path, key: str) -> str:
 
 def _sample_clock(path: Path, rate: float) -> SampleClock:
     with suppress(ConversionError):  # with sampling_rate given, params.py is not needed
-        files = re.findall(r"""['"]([^'"]+)['"]""", _stated(path, "dat_path"))
-        if len(files) == 1:
-            return SampleClock(rate, file=files[0], folder=path.parent)
+        text = read_text(path, max_bytes=limits.MAX_SETTINGS_BYTES) if path.exists() else ""
+        noted = ["", *_DAT_PATH.findall(text)][-1]
+        files = [single or double for single, double in _QUOTED.findall(noted)]
+        return SampleClock(
+            rate, files=tuple(map(SortedFile, filter(None, files))), folder=path.parent
+        )
     return SampleClock(rate, folder=path.parent)
 
 

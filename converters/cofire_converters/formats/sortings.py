@@ -97,6 +97,12 @@ def _recorded(sorting: Any, segment: int) -> Floats | None:
     return np.column_stack([times[np.r_[0, lasts + 1]], times[np.r_[lasts, -1]] + step])
 
 
+def _stretches(bounds: Floats, recorded: list[Floats | None], shifts: Floats) -> Floats:
+    parts = [bounds[[i]] if rows is None else rows + shifts[i] for i, rows in enumerate(recorded)]
+    stretches = np.concatenate(parts)
+    return stretches[stretches[:, 1] > stretches[:, 0]]
+
+
 def _spans_of_spikes(sorting: Any, segments: list[list[Floats]], rate: float) -> Floats:
     """The time of each segment's first sample, and that just after its last spike."""
     starts, stops = spans = np.zeros((2, len(segments)))
@@ -144,10 +150,7 @@ def _place_segments(
     bounds = np.column_stack([starts, stops]) + shifts[:, None]
     paused = any(rows is not None and len(rows) > 1 for rows in recorded)
     if paused or (clock.obstacle and not shifts.any()):
-        stretches = [
-            bounds[[i]] if rows is None else rows + shifts[i] for i, rows in enumerate(recorded)
-        ]
-        session.observed = np.concatenate([rows[rows[:, 1] > rows[:, 0]] for rows in stretches])
+        session.observed = _stretches(bounds, recorded, shifts)
         clock.obstacle = clock.obstacle or "the time vector of the sorted recording has pauses"
     if len(segments) == 1:
         return shifts

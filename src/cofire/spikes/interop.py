@@ -106,15 +106,7 @@ def fields_from_block(
     ids = spikes.unit_ids.tolist()
     epochs = [_loaded(epoch) for segment in segments for epoch in segment.epochs]
     named = _named_intervals(epochs, sorted_segments)
-    chosen: dict[str, IntervalsLike] = {
-        name: named[name] for names in _GROUPS.values() for name in names if name in named
-    }
-    for name, selector in given.items():
-        if isinstance(selector, str) and selector.casefold() not in named:
-            raise InputError(f"{name}: there is no epoch {selector!r}. {suggest(selector, named)}")
-        if selector is not None:
-            chosen[name] = named[selector.casefold()] if isinstance(selector, str) else selector
-    fields = _grouped(chosen, "from the Neo block")
+    fields = _grouped(_chosen(named, given), "from the Neo block")
     fields["origins"] |= dict(block.annotations.get("origins", {}))
     by_name = {epoch.name: epoch for epoch in epochs}
     if "ripples" in by_name:
@@ -157,6 +149,20 @@ def _events(segments: list[Any]) -> dict[str, np.ndarray]:
 
 def _loaded(item: Any) -> Any:
     return item.load() if hasattr(item, "load") else item  # Neo's lazy readers give proxies
+
+
+def _chosen(
+    named: Mapping[str, np.ndarray], given: Mapping[str, IntervalsLike | str | None]
+) -> dict[str, IntervalsLike]:
+    chosen: dict[str, IntervalsLike] = {
+        name: named[name] for names in _GROUPS.values() for name in names if name in named
+    }
+    for name, selector in given.items():
+        if isinstance(selector, str) and selector.casefold() not in named:
+            raise InputError(f"{name}: there is no epoch {selector!r}. {suggest(selector, named)}")
+        if selector is not None:
+            chosen[name] = named[selector.casefold()] if isinstance(selector, str) else selector
+    return chosen
 
 
 def _units_of(segments: list[Any]) -> tuple[list[Any], Spikes, dict[int, Intervals]]:

@@ -169,19 +169,22 @@ def _electrodes_of(
     except InputError as error:
         notes.append(f"The units' electrodes give no regions: {error}")
         return {}
+    return {
+        name: ["/".join(sorted({_known(values[row]) for row in wires} - {""})) for wires in rows]
+        for name, values in _electrode_facts(root, electrodes).items()
+        if values is not None
+    }
+
+
+def _electrode_facts(root: Node, electrodes: Node) -> dict[str, Any]:
     stated = {name: electrodes.plain_column(name) for name in electrodes.columns}
     places = _texts({name: cells for name, cells in stated.items() if cells is not None}, _REGION)
     column = "group_name" if electrodes.dataset("group") is None else "group"  # Zarr pickles that
     groups, group_places = _referenced_groups(root, electrodes, column)
-    facts = {
+    return {
         "location": [next(filter(_known, row), "") for row in zip(*places, strict=True)] or None,
         "group": groups,
         "group_location": group_places,
-    }
-    return {
-        name: ["/".join(sorted({_known(values[row]) for row in wires} - {""})) for wires in rows]
-        for name, values in facts.items()
-        if values is not None
     }
 
 
