@@ -3,18 +3,23 @@
 The routes, fields and statuses follow dandiapi/api/views in the dandi-archive repository.
 """
 
+import gc
 import json
 import re
+import socket
+import struct
 import threading
 import time
 from collections import namedtuple
 from contextlib import contextmanager
 from hashlib import md5
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from random import Random
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 from uuid import uuid4
 
 KEY = "0123456789abcdef0123456789abcdef01234567"
+RESET = 0, {}, b""  # in place of an answer, the connection is reset
 Request = namedtuple("Request", "path query headers connection status")
 
 
@@ -27,12 +32,18 @@ class _Handler(BaseHTTPRequestHandler):
         path, query = unquote(parts.path), dict(parse_qsl(parts.query))
         status, headers, body = owner.trouble(path) or owner.answer(path, query, self.headers)
         owner.log.append(Request(path, query, self.headers, self.client_address, status))
+        if not status:
+            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            self.close_connection = True
+            return self.connection.close()
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **headers}.items():
-            self.send_header(name, str(value))
+            if value is not None:
+                self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(body)
-        self.close_connection = headers.get("Content-Length", 0) > len(body)
+        self.close_connection = headers.get("Content-Length", len(body)) != len(body)
+        return None
 
     def log_message(self, *arguments):
         pass
@@ -50,11 +61,15 @@ class Server:
             server.handle_error = lambda *arguments: None  # a client may hang up
             thread = threading.Thread(target=server.serve_forever, args=(0.01,))
             thread.start()
+            # Collecting in a server's thread would wait for h5py, which waits for the server.
+            resume = gc.enable if gc.isenabled() else gc.disable
+            gc.disable()
             try:
                 yield self
             finally:
                 server.shutdown()
                 thread.join()
+                resume()
 
     def be_busy(self, seconds, status=503, headers=()):
         """Refuse everything for this long, counted from the next request."""
@@ -65,6 +80,19 @@ class Server:
             return (status, dict(headers), b"") if first[-1] < first[0] + seconds else None
 
         self.trouble = trouble
+
+    def be_unreliable(self, share, seed):
+        """Reset, refuse or break off this share of the requests, at random."""
+        rng = Random(seed)
+
+        def answer(path, query, headers):
+            status, sent, body = type(self).answer(self, path, query, headers)
+            if rng.random() >= share:
+                return status, sent, body
+            broken_off = status, sent | {"Content-Length": len(body)}, body[: len(body) // 2]
+            return rng.choice([RESET, (500, {}, b""), (503, {}, b""), broken_off])
+
+        self.answer = answer
 
     @property
     def statuses(self):
@@ -96,7 +124,10 @@ class Store(Server):
             sent["Content-Disposition"] = disposition.encode().decode("latin-1")
         if not headers["Range"]:
             return 200, sent, data
-        first, last = map(int, re.findall(r"\d+", headers["Range"]))
+        first, last = re.fullmatch(r"bytes=(\d*)-(\d*)", headers["Range"]).groups()
+        first, last = (
+            (int(first), int(last or len(data))) if first else (len(data) - int(last), len(data))
+        )
         body = data[first : last + 1]
         return (
             206,

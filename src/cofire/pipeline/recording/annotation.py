@@ -36,6 +36,7 @@ from cofire.pipeline.recording.new_annotations import (
     with_day_again,
     with_down_states,
 )
+from cofire.pipeline.recording.stale import stale_runs
 from cofire.runtime import shell
 from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.spikes.intervals import Intervals
@@ -200,6 +201,7 @@ def annotate_as_asked(
         add_intervals(path, nwb_tables(new), overwrite=replacing, also=partial(_insert_rest, new))
         if motion and request.position:
             new.lines.append(movement_line(path, motion))
+        new.lines += stale_runs(path)
     elif required and not export:
         raise InputError(
             f"{path}: there is nothing to add. {' '.join(obstacles)} "
