@@ -32,6 +32,21 @@ class Candidate:
     def lags(self) -> FloatArray:
         return self.steps.astype(np.float64) * self.scores.lag_step
 
+    @property
+    def tie(self) -> float:
+        """The mean z of its pairs."""
+        return float(self.member_z.mean() / np.sqrt(len(self.members) - 1))
+
+    def is_core_of(self, other: "Candidate") -> bool:
+        """Whether it is a far tighter part of it, as an assembly is of the cells in ripples."""
+        tighter = self.tie >= thresholds.CORE_TIE * other.tie
+        smaller = 2 < len(self.members) < len(other.members)
+        return tighter and smaller and _share_inside(self, other) > thresholds.MOST_OVERLAP
+
+
+def _share_inside(group: Candidate, other: Candidate) -> float:
+    return float(np.isin(group.members, other.members).mean())
+
 
 class _Search:
     """The search at one time scale, with or without lags between members."""
@@ -111,16 +126,20 @@ def find_candidates(
         best = max(offered, key=lambda group: (len(group.members) >= min_size, group.score))
         if len(best.members) < min_size and len(small) == MOST_PAIRS:
             break
-        free[np.ix_(best.members, best.members)] = False
+        around = best.members
+        cores = [g for g in offered if len(g.members) >= min_size and g.is_core_of(best)]
+        best = max(cores, key=lambda group: group.score, default=best)
+        around = np.union1d(around, best.members)
+        free[np.ix_(best.members, around)] = free[np.ix_(around, best.members)] = False
         for search in searches:
-            search.forget(best.members)
+            search.forget(around)
         if is_new(best, chosen):
             (chosen if len(best.members) >= min_size else small).append(best)
     return chosen + small, free, any(len(group.members) >= min_size for group in offered)
 
 
 def is_new(group: Candidate, earlier: list[Candidate]) -> bool:
-    overlaps = (np.isin(group.members, other.members).mean() for other in earlier)
+    overlaps = (_share_inside(group, other) for other in earlier if not group.is_core_of(other))
     return max(overlaps, default=0) <= thresholds.MOST_OVERLAP
 
 

@@ -26,6 +26,7 @@ LEAST_TIED = 0.65  # the share of the others that a member is tied to, so a chai
 # pooled z squared, must exceed by this the log of the number of groups of its size, with all lags.
 LEAST_LOG_ODDS = 4.0
 LAGGED_SHARE = 0.5  # of the score, since free lags fit any wide or skewed peak a little better
+CORE_TIE = 1.8  # times a group's mean z; so tight a part of it is a group of its own
 MOST_OVERLAP = 0.5  # a group with more of its cells in an earlier one is a remnant of that
 
 # The test in sleep
