@@ -108,7 +108,7 @@ def replayed_assemblies(
     n_resamples : int, default 400
         How often blocks of the task are drawn again, for each member's stability.
     alpha : float, default 0.05
-        The accepted chance of calling any group replayed when none is.
+        The accepted chance of calling any group reactivated when none is.
     seed : int, default 0
         Seeds the resamples, the random groups and the planting. The p-values are not random.
 
@@ -182,9 +182,10 @@ def replayed_assemblies(
 
     n_groups = sum(len(group.members) >= min_size for group in candidates)
     sleeps, judged = tested(candidates, lambda plan, n: plan.corrections(n, n_groups)[1])
-    if (passing := np.array([group.replayed for group in judged])).any():
-        recovery = survey.recovery(candidates, passing, findings.diffuse_z, seed)
-        judged = list(map(_with_recovery, judged, recovery))
+    if passing := [place for place, group in enumerate(judged) if group.replayed]:
+        shares = survey.recovery([candidates[k] for k in passing], findings.diffuse_z, seed)
+        for place, share in zip(passing, shares, strict=True):
+            judged[place] = _with_recovery(judged[place], share)
     # The user's groups are a family of their own, so that giving them changes no other result.
     chosen = findings.given
     given_groups = (
@@ -213,7 +214,7 @@ def replayed_assemblies(
 
 
 def _with_recovery(group: ReplayedAssembly, recovery: float) -> ReplayedAssembly:
-    if group.replayed and recovery < thresholds.LEAST_RECOVERY:
+    if recovery < thresholds.LEAST_RECOVERY:
         reason = Reason.SELDOM_RECOVERED
         group = replace(group, replayed=False, reason=reason, explanation=REASONS[reason])
     return replace(group, recovery=float(recovery))

@@ -123,7 +123,7 @@ class ReplayedAssembly(Result, kind="replayed_assembly"):
     )
     recovery: float | None = value(
         "How often the search finds it again without a tenth of the units and of the task. It is "
-        "measured if any group of the recording passes in sleep.",
+        "measured for the groups that pass in sleep.",
         optional=True,
     )
     name: str | None = value("The name that the user gave it, if the user chose it.", optional=True)

@@ -73,7 +73,7 @@ RECOVERED_JACCARD = 0.6  # with the members that are left; three cells of five, 
 LEAST_OTHER_UNITS = 2  # the fewest that make a pair to compare with
 
 # The state in which a group fires
-LEAST_STATE_DURATION = 2 * PIECE  # with less of a state, a group is not measured in it
+LEAST_STATE_DURATION = 2 * PIECE  # with less of a state, groups are not sought or measured in it
 STATE_SHARE = 0.25  # of its excess per second in the other state, or it hardly fires in this one
 
 # Events
