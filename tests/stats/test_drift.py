@@ -53,3 +53,14 @@ def test_runs_of_like_trials_do_not_pass_for_an_effect_and_a_true_one_does():
     assert np.mean(false) <= 0.08
     assert np.mean(true) > 0.9
     assert drift_p_value(TIMELINE, draws[0], runs, np.c_[ones, runs]) == 1
+
+
+def test_what_comes_and_goes_in_one_sleep_alone_is_clear_as_a_ratio():
+    rng = np.random.default_rng(4)
+    before, after = rng.normal(0, 1, 40), rng.normal(0, 1, 40) + 20 * (np.arange(40) >= 20)
+    series = (TIMELINE, before), (TIMELINE, after)
+    change = after.mean() - before.mean()
+    as_ratio = slow_estimate(change, *series, baseline=before.mean())
+    assert as_ratio.p_value < 0.05 < slow_estimate(change, *series).p_value
+    swapped = slow_estimate(-change, *series[::-1], baseline=after.mean())
+    assert swapped.interval == pytest.approx(-as_ratio.interval[::-1])

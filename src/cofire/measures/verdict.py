@@ -59,6 +59,7 @@ class Cause(StrEnum):
     NO_GAIN = "no_gain"
     SHARED_STATE = "shared_state"
     MOST_UNITS = "most_units"
+    PAIRS_ALONE = "pairs_alone"
     TOO_LITTLE_DATA = "too_little_data"
     OUT_OF_ORDER = "out_of_order"
 
@@ -100,7 +101,7 @@ class Verdict(Result, kind="verdict"):
     )
     cause: str | None = value(
         "Why: assembly or no_distinct_group if it is reactivated; no_gain if not; else drift, "
-        "shared_state, sleep_depth, most_units, too_little_data or out_of_order.",
+        "shared_state, sleep_depth, most_units, pairs_alone, too_little_data or out_of_order.",
         optional=True,
     )
     reactivated_p_value: float | None = value(
@@ -232,6 +233,9 @@ def _answer(
         return _Answer(None, Cause.TOO_LITTLE_DATA, Outcome.TOO_LITTLE_DATA)
     if search.population_wide or Reason.MOST_UNITS in {group.reason for group in searched}:
         return _Answer(None, Cause.MOST_UNITS, Outcome.INCONCLUSIVE)
+    # A hint only: a third claim would need its share of the error rate.
+    if search.diffuse_p_value is not None and search.diffuse_p_value <= alpha:
+        return _Answer(None, Cause.PAIRS_ALONE, Outcome.INCONCLUSIVE)
     return _Answer(False, Cause.NO_GAIN, Outcome.NO_EVIDENCE)
 
 
@@ -248,6 +252,11 @@ def _about_population(
         yield (
             "Inconclusive: most units fire together in the task, which leaves too few to tell an "
             "assembly from the depth of sleep."
+        )
+    elif answer.cause == Cause.PAIRS_ALONE:
+        yield (
+            "Inconclusive: some pairs of the task fire together more afterwards, but neither a "
+            "stable group nor the population's bursts show it."
         )
     else:
         doubt = DOUBTS[answer.cause]

@@ -18,6 +18,7 @@ from cofire.runtime.arrays import FloatArray
 # The slow variance over the independent one of a typical value, from none to nearly all.
 _RATIOS = np.array([0.0, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0])
 _STEADY_PRIOR = 0.3  # the weight of no slow part; the others share the rest
+_LOG_FLOOR = 4.0  # errors that are added to a level, so that its logarithm is about normal
 _TINY = 1e-300
 
 
@@ -99,18 +100,40 @@ class SlowEstimate:
         return self.value + np.array([-1, 1]) * self.margin()
 
 
-def slow_estimate(value: float, *series: tuple[Timeline, FloatArray]) -> SlowEstimate:
-    """For a sum or difference of the series' means. They share one law, but not its size."""
-    log_weights = series[0][0].log_prior
-    variances, spread = np.zeros((2, len(log_weights)))
+def slow_estimate(
+    value: float, *series: tuple[Timeline, FloatArray], baseline: float | None = None
+) -> SlowEstimate:
+    """For one series' mean, or the second's less the first's. They share one law, but not its size.
+
+    With the first one's mean as `baseline`, a slow change is taken to multiply a series.
+    """
+    log_weights, variances, freedoms = series[0][0].log_prior, [], []
     for timeline, values in series:
-        freedom = max(len(values) - 1, 1)
+        freedoms.append(max(len(values) - 1, 1))
         squares, determinants = timeline.fit(values, np.ones(len(values)))
-        log_weights = log_weights - (determinants + freedom * np.log(squares)) / 2
-        variance = squares / freedom * timeline.mean_variance
-        variances, spread = variances + variance, spread + variance**2 / freedom
-    welch = np.maximum(np.square(variances) / (spread + _TINY), 1)
-    return SlowEstimate(float(value), np.sqrt(variances), welch, special.softmax(log_weights))
+        log_weights = log_weights - (determinants + freedoms[-1] * np.log(squares)) / 2
+        variances.append(squares / freedoms[-1] * timeline.mean_variance)
+    weights, parts = special.softmax(log_weights), np.array(variances)
+    welch = np.maximum(parts.sum(0) ** 2 / (1 / np.array(freedoms) @ parts**2 + _TINY), 1)
+    total = parts.sum(0)
+    if baseline is not None and value:
+        lower, level = int(value < 0), max(min(baseline, baseline + value), 0)
+        # A multiple of nothing is nothing, so the lower series wanders by no more than its level.
+        parts[lower] = np.minimum(parts[lower], parts[lower, 0] + level**2)
+        level += _LOG_FLOOR * np.sqrt(parts[lower]) @ weights
+        as_ratio = _log_slopes(level, value) ** 2 @ parts
+        total = np.minimum(total, np.maximum(as_ratio, total[0]))
+    return SlowEstimate(float(value), np.sqrt(total), welch, weights)
+
+
+def _log_slopes(lower: float, change: float) -> FloatArray:
+    """The factors on two errors that make a test of the difference one of the log ratio.
+
+    What comes and goes with the stages of one sleep, and is absent from the other, has a wide error
+    and yet a clear ratio.
+    """
+    levels = lower + 1e-150 + np.array([max(-change, 0), max(change, 0)])
+    return np.asarray(abs(change) / np.log1p(abs(change) / levels.min()) / levels)
 
 
 def drift_p_value(

@@ -132,6 +132,8 @@ def row_of(results: Results, in_day: DayEntry | None = None) -> Row:
             values |= _effects(assemblies)
     if in_day:
         values["verdict"] = in_day["outcome"]
+        if values["reactivated"] and not in_day["reactivated"]:
+            values |= {"reactivated": in_day["reactivated"], "cause": None}
     return Row(values, by_bin_size, couplings, assemblies=assemblies, curves=curves_of(done))
 
 

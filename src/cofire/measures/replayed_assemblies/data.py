@@ -83,7 +83,7 @@ def _about_sleep(sleep: SleepTime, movement_kept: bool) -> list[str]:
     if sleep.basis is Basis.NREM:
         ran = sum(sleep.moving.values()) >= thresholds.PIECE
         return [f"Left out of NREM for movement: {moving}."] * ran
-    lack = "there are no sleep stages"
+    lack = "the recording is without sleep stages"
     if sleep.has_nrem:
         name, seconds = min(sleep.too_little_nrem.items(), key=lambda item: item[1])
         lack = (
@@ -93,8 +93,8 @@ def _about_sleep(sleep: SleepTime, movement_kept: bool) -> list[str]:
         return [f"Still time stands for sleep, since {lack}. Left out for movement: {moving}."]
     remedy = "leave out --keep-movement" if movement_kept else "give stages or position"
     return [
-        f"The rests are compared whole, since {lack}. More NREM or more movement after the task "
-        f"can then pass for reactivation; {remedy} to rule that out."
+        f"The rests are compared whole, since {lack}. As the test cannot match sleep stages, more "
+        f"NREM or movement afterwards can pass for reactivation; {remedy} to rule that out."
     ]
 
 

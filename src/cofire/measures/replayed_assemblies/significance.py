@@ -115,7 +115,7 @@ class Comparison:
             timeline = sums.timeline(len(values) - 1)
             # Each block's own value, as leaving it out reveals it.
             series.append((timeline, (values[0] - values[1:]) * (1 / timeline.shares - 1)))
-        return slow_estimate(self.gain.value, *series)
+        return slow_estimate(self.gain.value, *series, baseline=self.later.value - self.gain.value)
 
     @cached_property
     def p_value(self) -> float:

@@ -123,7 +123,7 @@ class Survey:
         self, groups: list[Candidate], units: IntArray, rng: np.random.Generator
     ) -> list[float]:
         """Whether each is found. Their own stretches come first, and the rest only if need be."""
-        n_kept = round(thresholds.RECOVERY_SHARE * len(self.onsets))
+        n_kept = int(np.ceil(thresholds.RECOVERY_SHARE * len(self.onsets) - 1e-9))
         kept = np.intersect1d(rng.permutation(len(self.onsets))[:n_kept], units)
         task = self.time.pieces["task"]
         start = rng.uniform(0, thresholds.RECOVERY_SHARE) * task.duration

@@ -61,8 +61,9 @@ class Terms:
 def gain(pre: Terms, post: Terms, column: int = 0, factor: float = 1.0) -> SlowEstimate:
     """The later strength less `factor` times the earlier."""
     timeline, earlier = pre.series(column)
-    value = post.values[:, column].sum() - factor * pre.values[:, column].sum()
-    return slow_estimate(value, (timeline, factor * earlier), post.series(column))
+    before, after = factor * pre.values[:, column].sum(), post.values[:, column].sum()
+    both = (timeline, factor * earlier), post.series(column)
+    return slow_estimate(after - before, *both)
 
 
 def strength_terms(
