@@ -91,7 +91,7 @@ def sleep_stages_table(
         names.STAGE_COLUMN: ("The stage: nrem, rem or wake.", labels)
     }
     if confidence is not None:
-        meaning = "The share of the bout that shows its stage without smoothing; no probability."
+        meaning = "The scorer's probability of the stage, averaged over the bout."
         columns[names.CONFIDENCE_COLUMN] = meaning, confidence
     return interval_table(
         names.SLEEP_STAGES,

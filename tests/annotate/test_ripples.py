@@ -5,12 +5,14 @@ import pytest
 import quantities as pq
 from hypothesis import given
 from hypothesis import strategies as st
+from labelled_lfp import liu_scores
 from scipy import signal
-from simulated_lfp import detection_f1, plant_ripples
+from simulated_lfp import MOUSE_RIPPLES, detection_f1, plant_ripples
 
 from cofire import InputError, InsufficientDataError, Intervals, detect_ripples, limit_threads
 from cofire.annotate import ripples as ripple_module
 from cofire.annotate import trace
+from cofire.annotate.channels import ripple_quality
 from cofire.annotate.envelopes import envelope_step, envelopes
 from cofire.spikes.recording import Ripples
 
@@ -53,6 +55,64 @@ def test_the_real_artefact_is_no_ripple(theta_lfp):
 
     assert near_artefact() == 0
     assert near_artefact(artifact_threshold=1e3, max_broadband=1e3, max_gamma=1e3) > 0
+
+
+def test_real_mouse_ripples_are_found_and_running_keeps_the_usual_band(shared, theta_lfp):
+    recall, precision = liu_scores(shared)
+    assert recall >= 0.8
+    assert precision >= 0.7
+    running = detect_ripples(theta_lfp, 1250)
+    assert running.parameters["band"] == [150, 250]
+    assert len(running.peak_time) <= 48
+
+
+def test_the_band_follows_the_ripples_and_a_given_one_holds():
+    lfp, truth = plant_ripples(noise(120), 1000, 8, frequencies=MOUSE_RIPPLES)
+    chosen = detect_ripples(lfp, 1000, baseline=[0, 120])
+    low, high = chosen.parameters["band"]
+    assert 90 <= low <= 105
+    assert detection_f1(truth, Intervals(chosen)) >= 0.95
+    assert f"at {low:g}-{high:g} Hz, since" in chosen.summary()
+    assert not chosen.warnings
+    again = detect_ripples(lfp, 1000, **chosen.parameters)
+    np.testing.assert_array_equal(again.peak_time, chosen.peak_time)
+    given = detect_ripples(lfp, 1000, baseline=[0, 120], band=(170, 250))
+    assert given.parameters["peak_threshold"] == 5
+    assert "implausibly few" in given.warnings[0]
+    many = plant_ripples(noise(70), 1000, 12, per_second=3.3)[0]
+    assert "implausibly many" in detect_ripples(many, 1000, baseline=[0, 70]).warnings[0]
+
+
+def test_bursts_of_gamma_do_not_draw_the_band_down():
+    lfp = plant_ripples(noise(120), 1000, 8, frequencies=(55, 90))[0]
+    assert "at 150-250 Hz, the usual band" in detect_ripples(lfp, 1000).summary()
+
+
+def test_the_channel_with_slow_ripples_is_chosen():
+    slow = plant_ripples(noise(60), 1000, 8, frequencies=(100, 115))[0]
+    weak = plant_ripples(noise(60, seed=1), 1000, 4)[0]
+    samples, clock = np.column_stack([weak, slow]), trace.Clock.regular(60_000, 1000, 0)
+    assert ripple_quality(samples, clock, Intervals(), None).argmax() == 1
+    assert ripple_quality(samples, clock, Intervals(), (150, 250)).argmax() == 0
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+def test_bursts_of_hum_are_rejected_and_steady_hum_costs_no_ripple(mains):
+    times, peaks = np.arange(60_000) / 1000, np.arange(2, 59, 3)
+    hum = sum(4 / k * np.sin(2 * np.pi * mains * k * times) for k in (1, 3))
+    lfp = with_bursts(noise(60), peaks, frequency=3 * mains + 2)
+    bursting = detect_ripples(lfp + 2 * hum * ((times + 2.5) % 3 < 0.15), 1000)
+    assert bursting.rejected["hum"] >= 15  # of 20; an earlier rule may take the others
+    for detection in (bursting, detect_ripples(lfp + hum / 4, 1000)):
+        np.testing.assert_allclose(detection.peak_time, peaks, atol=0.01)
+
+
+def test_pulses_are_rejected_where_the_rate_hides_their_broad_band():
+    lfp = with_bursts(noise(60, 600), [5, 15], 600)
+    lfp[600 * np.arange(20, 50)] += 25
+    detection = detect_ripples(lfp, 600, artifact_threshold=100)
+    np.testing.assert_allclose(detection.peak_time, [5, 15], atol=0.01)
+    assert detection.rejected["step"] >= 10
 
 
 def test_noise_holds_no_ripples():

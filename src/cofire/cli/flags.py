@@ -77,7 +77,9 @@ ANNOTATION = (
     _flag("theta_channel", int, "N", "The LFP channel for theta, if it is another."),
     _flag("emg", str, "NAME", "The EMG: a series, NAME:COLUMNS, columns of the LFP, or none."),
     _flag("accelerometer", str, "NAME", "The accelerometer, as for --emg."),
+    _flag("sleep_examples", Path, "FILE", "A few scored minutes, from which to score the rest."),
     _flag("ripple_channel", int, "N", "The LFP channel on which ripples are detected."),
+    _flag("ripple_band", str, "LOW:HIGH", "The ripple band in Hz. By default it is found."),
     _parameter(
         "detect",
         Annotated[bool, Option(help="Detect from the LFP what is not imported.")],

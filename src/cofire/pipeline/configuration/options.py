@@ -38,7 +38,9 @@ class AnnotationOptions(TypedDict, total=False):
     theta_channel: int | None
     emg: str | int | None
     accelerometer: str | int | None
+    sleep_examples: PathLike | None
     ripple_channel: int | None
+    ripple_band: str | tuple[float, float] | None
     detect: bool
 
 

@@ -23,7 +23,16 @@ from cofire.spikes.events import EPOCHS
 from cofire_converters.formats.recorders.finding import holds_recording
 from ndx_cofire import names
 
-FILE_OPTIONS = ("metadata", "epochs", "sleep", "ripples", "trials", "frame_times", "config")
+FILE_OPTIONS = (
+    "metadata",
+    "epochs",
+    "sleep",
+    "sleep_examples",
+    "ripples",
+    "trials",
+    "frame_times",
+    "config",
+)
 _FILE_NAME = re.compile(
     r"\.(csv|tsv|txt|dat|tab|xls[xm]?|np[yz]|mat|h5|hdf5|slp|nwb)$|^[.~]+[/\\]", re.I
 )
@@ -89,13 +98,32 @@ class Annotation(_Part):
     theta_channel: int | None = None
     emg: str | int | None = None
     accelerometer: str | int | None = None
+    sleep_examples: PathLike | None = None
     ripple_channel: int | None = None
+    ripple_band: str | tuple[float, float] | None = None
     detect: bool = True
     seed: int = 0
 
+    def __post_init__(self) -> None:
+        if (band := self.band) is not None:  # as text, it can stand in a command that we suggest
+            object.__setattr__(self, "ripple_band", f"{band[0]:.12g}:{band[1]:.12g}")
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        if (given := self.ripple_band) is None:
+            return None
+        try:
+            low, high = map(float, given.split(":") if isinstance(given, str) else given)
+        except (TypeError, ValueError):
+            low = high = 0.0
+        if not 0 < low < high < float("inf"):
+            raise InputError(f"--ripple-band is {given!r}. Give LOW:HIGH in Hz, as in 100:200.")
+        return low, high
+
     @property
     def imports(self) -> bool:
-        return bool(self.epochs or self.sleep or self.ripples or self.trials or self.position_file)
+        tables = self.epochs, self.sleep, self.sleep_examples, self.ripples, self.trials
+        return bool(any(tables) or self.position_file)
 
     @property
     def position_file(self) -> Path | None:
@@ -202,12 +230,13 @@ class Request:
             raise InputError(f"--only and --skip both name {both[0]}. Leave it out of one.")
         # The codes are those of the imported table if there is one, and else those of the NWB file.
         no_codes = given | {"stage_codes": None}
+        has_table = "sleep" in given or "sleep_examples" in given
         lfp = given.get("lfp")
         imported = {"position": None} if is_position_file(given.get("position")) else {}
         return cls(
             Conversion.of(given | {"lfp": lfp if _names_a_recording(lfp) else None}),
-            Annotation.of(given if "sleep" in given else no_codes),
-            Selection.of((no_codes if "sleep" in given else given) | imported),
+            Annotation.of(given if has_table else no_codes),
+            Selection.of((no_codes if has_table else given) | imported),
             analyses,
             output or Output(),
             given,

@@ -57,8 +57,16 @@ def _sleep_choices(request: Annotation) -> SleepChoices:
 
 def _detection_flags(request: Annotation) -> dict[str, str]:
     """For each annotation whose detection was asked for, a flag that did so."""
-    flags = dict(zip([names.SLEEP_STAGES], _sleep_choices(request).flags, strict=False))
-    return flags | ({} if request.ripple_channel is None else {names.RIPPLES: "--ripple-channel"})
+    asking = {
+        names.SLEEP_STAGES: [*vars(_sleep_choices(request)), "sleep_examples"],
+        names.RIPPLES: ["ripple_channel", "ripple_band"],
+    }
+    return {
+        kind: f"--{option.replace('_', '-')}"
+        for kind, options in asking.items()
+        for option in reversed(options)
+        if getattr(request, option) is not None
+    }
 
 
 def annotate_file(
@@ -85,6 +93,8 @@ def annotate_file(
     theta_channel: int | None = None,
     emg: str | int | None = None,
     accelerometer: str | int | None = None,
+    sleep_examples: PathLike | None = None,
+    ripple_band: str | tuple[float, float] | None = None,
     lfp: str | None = None,
     detect: bool = True,
     export: PathLike | None = None,
@@ -137,6 +147,11 @@ def annotate_file(
     emg, accelerometer : str or int, optional
         The name or path of a series, ``"NAME:0,1"`` for some of its columns, columns of the LFP,
         or ``"none"``. By default a series or channel that is named so.
+    sleep_examples : str or path-like, optional
+        A table like `sleep`, with a few minutes that a person scored. They are kept as given, and
+        the scorer learns from them.
+    ripple_band : str or (float, float), optional
+        In Hz, as ``"100:200"``. By default it is found from the LFP.
     lfp : str, optional
         The name or path of the series, where the file leaves it in doubt.
     detect : bool, default True
@@ -144,7 +159,7 @@ def annotate_file(
     export : str or path-like, optional
         A folder that `export_annotations` then fills with figures and tables.
     seed : int, default 0
-        Seeds the scoring of sleep, and the control for down states.
+        Seeds the control for down states.
 
     Returns
     -------
@@ -362,7 +377,9 @@ def _detect(
         pass_over(" or ".join(_TITLES[kind] for kind in wanted), error, insisted)
     if detector and (kind := names.SLEEP_STAGES) in wanted:
         try:
-            new.stages, new.origins[kind] = detector.sleep(_sleep_choices(request), request.seed)
+            new.stages, new.origins[kind] = detector.sleep(
+                _sleep_choices(request), new.examples, request.seed
+            )
         except InputError as error:
             pass_over(_TITLES[kind], error, kind in flags)
     too_few = _add_down_states(new, nodes, new.stages, recording, request.seed, again=True)
@@ -370,7 +387,7 @@ def _detect(
     if detector and (kind := names.RIPPLES) in wanted:
         try:
             new.ripples, new.origins[kind] = detector.ripples(
-                request.ripple_channel, new.stages or stages
+                request.ripple_channel, request.band, new.stages or stages
             )
         except InputError as error:
             pass_over(_TITLES[kind], error, kind in flags)
