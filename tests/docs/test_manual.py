@@ -1,5 +1,6 @@
 """The manual's ``python`` blocks and ``console`` commands run, in a folder with the demo's file."""
 
+import html
 import inspect
 import re
 import shlex
@@ -36,7 +37,12 @@ def test_the_demo_finds_the_planted_groups(demo):
     planted = [units.index[units["planted_group"] == k].tolist() for k in (1, 2)]
     assert sorted(own.unit_ids.tolist() for own in verdict.assemblies) == sorted(planted)
     assert demo.results["sleep_depth"].outcome == "post_deeper"
-    assert verdict.statement in demo.report.read_text()
+    assert set(demo.results["assembly_coding"].groups["codes_for"][:2]) == {"correct", "arm"}
+    assert verdict.gain_interval[0] > 0
+    assert demo.results["trajectories"].outcome == "increased"
+    page = html.unescape(demo.report.read_text())
+    assert all(sentence in page for sentence in verdict.sentences)
+    assert page.count("<img") <= 35
 
 
 def test_the_demo_fits_one_screen_and_a_small_page(demo, capsys):
@@ -44,7 +50,7 @@ def test_the_demo_fits_one_screen_and_a_small_page(demo, capsys):
         print_run(demo)
     lines = "".join(capsys.readouterr()).splitlines()
     assert len(lines) <= 30
-    assert any("fire together in the task" in line for line in lines)
+    assert "is reactivated" in lines[1]
     assert demo.report.stat().st_size < 5e6
 
 
@@ -55,7 +61,7 @@ def test_the_demo_is_fit_for_dandi_and_neurosift(demo):
     assert shuffled(demo.path) == []
     with h5py.File(demo.path) as file:
         images = list(file["processing/cofire/figures"])
-    assert images == ["assembly_1", "assembly_2", "couplings", "legend"]
+    assert images == ["assembly_1", "assembly_2", "couplings", "legend", "strength"]
 
 
 def test_five_lines_show_a_members_response_without_cofire(demo, monkeypatch):

@@ -24,7 +24,7 @@ def planted():
 def with_first(results, **changes):
     found = results["replayed_assemblies"]
     only = (replace(found.assemblies[0], **changes),)
-    return {**results, "replayed_assemblies": replace(found, assemblies=only, diffuse_p_value=1.0)}
+    return {"replayed_assemblies": replace(found, assemblies=only, diffuse_p_value=1.0)}
 
 
 def test_a_planted_assembly_is_named_and_the_methods_are_compared(planted):
@@ -52,7 +52,7 @@ def test_the_verdict_repeats_the_replayed_assemblies_and_quotes_the_papers(plant
     [
         ("not_significant", 0.2, "no_evidence", 0.2, "would have shown from about"),
         ("shared_spikes", 1e-5, "no_evidence", 1.0, "likely artefacts: 1 group"),
-        ("unstable", 1e-5, "inconclusive", 1.0, "no stable group"),
+        ("unstable", 1e-5, "inconclusive", 1e-5, "No distinct group"),
         ("shared_state", 1e-5, "inconclusive", 1.0, "shared rhythm"),
         ("most_units", 0.3, "inconclusive", 0.3, "most units"),
     ],
@@ -62,6 +62,21 @@ def test_a_group_that_fails_is_not_named(planted, reason, p_value, outcome, repo
     assert (found.outcome, found.p_value) == (outcome, reported)
     assert (found.assemblies, found.group.tolist()) == ((), [])
     assert words in found.statement
+
+
+@pytest.mark.parametrize(
+    ("p_value", "doubt", "answer"),
+    [
+        (0.01, None, (True, "no_distinct_group", "inconclusive")),
+        (0.01, "drift", (None, "drift", "inconclusive")),
+        (0.2, None, (False, "no_gain", "no_evidence")),
+    ],
+)
+def test_without_a_group_the_strength_decides(planted, p_value, doubt, answer):
+    results = with_first(planted[1], replayed=False, reason="not_in_sleep", p_value=1.0)
+    strength = replace(planted[1]["reactivation_strength"], p_value=p_value, doubt=doubt)
+    judged = verdict({**results, "reactivation_strength": strength})
+    assert (judged.reactivated, judged.cause, judged.outcome) == answer
 
 
 def test_the_verdict_keeps_its_own_level(planted):

@@ -11,7 +11,6 @@ import pandas as pd
 
 import cofire
 from cofire.analysis.registry import analyses
-from cofire.measures.verdict import verdict
 from cofire.nwb.build import recording_to_nwb
 from cofire.nwb.files.writer import write_nwb
 from cofire.nwb.store.results import write_results
@@ -23,6 +22,16 @@ from cofire.spikes.timecourse import TimeCourse
 
 FOLDER = Path(__file__).parent / "fixtures"
 DURATION = 200.0
+OFF = {"enabled": False}
+SMALL = {
+    "replayed_assemblies": {
+        "max_candidates": 1,
+        "min_size": 2,
+        "coactivation": OFF,
+        "ripple_response": OFF,
+    },
+    "ising": {"validation": OFF, "block_errors": OFF},
+}
 
 
 def tiny_recording():
@@ -62,12 +71,13 @@ def write_analysed(path):
 
 def write_new_in_format(path):
     """Only what the files of earlier formats lack, so that this one stays small."""
-    simulated = simulate_assembly(n_units=10, group_size=4, duration=DURATION, event_rate=0.6)
-    recording = simulated.recording
+    recording = cofire.simulate_maze(
+        n_units=14, durations=(DURATION, 2 * DURATION, DURATION), replay_share=(0, 0.8), assembly=1
+    ).recording
     write_nwb(recording_to_nwb(recording), path, overwrite=True)
-    results = analyze(recording, only=["replayed_assemblies", "sleep_depth", "ising"])
-    results = replace(results, analyses={**results, "verdict": verdict(results.analyses)})
-    assert results["verdict"].assemblies
+    new = ["reactivation_strength", "assembly_coding", "trajectories", "ising"]
+    results = analyze(recording, only=new, config=SMALL)
+    assert set(new) <= set(results)
     return cofire.write_results(results, path, recording=recording)
 
 

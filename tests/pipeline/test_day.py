@@ -179,15 +179,24 @@ def test_a_cohort_has_a_row_per_task_and_tests_each_day_once(monkeypatch):
 
 
 def run_with(*found, candidates=()):
-    groups = [SimpleNamespace(unit_ids=np.array(ids), p_value=p, regions=()) for ids, p in found]
+    groups = [
+        SimpleNamespace(unit_ids=np.array(ids), p_value=p, regions=(), name=None)
+        for ids, p in found
+    ]
+    least = min((p for _, p in found), default=0.7)
     verdict = SimpleNamespace(
         outcome="assembly" if found else "no_evidence",
         statement="Its own.",
-        p_value=min((p for _, p in found), default=0.7),
+        p_value=least,
+        reactivated=bool(found),
+        reactivated_p_value=least,
+        gain=None,
+        gain_interval=None,
+        gain_p_value=None,
         assemblies=groups,
         parameters={"alpha": 0.05},
     )
-    others = [SimpleNamespace(unit_ids=np.array(ids)) for ids in candidates]
+    others = [SimpleNamespace(unit_ids=np.array(ids), name=None) for ids in candidates]
     analyses = {
         "verdict": verdict,
         "replayed_assemblies": SimpleNamespace(assemblies=groups + others),
@@ -208,6 +217,7 @@ def test_verdicts_are_corrected_for_their_number_and_matched():
         "inconclusive",
         "no_evidence",
     ]
+    assert [e["reactivated"] for e in (first, second, third)] == [True, None, False]
     assert [e["p_value"] for e in (first, second, third)] == pytest.approx([0.003, 0.09, 1])
     assert (first["assemblies"], second["assemblies"]) == ([[1, 2, 3, 4]], [])
     assert first["recurring"] == [{"unit_ids": [1, 2, 3, 4], "also_in": ["task2"]}]

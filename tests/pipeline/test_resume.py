@@ -110,15 +110,15 @@ def test_after_ctrl_c_the_same_command_gives_the_file_of_an_unbroken_run(cli, wa
     only = "replayed_assemblies,sleep_depth,coactivation,assemblies,ripple_response"
     command = ("analyze", "rat.nwb", "--only", only)
     stopped = interrupted(cli, watch, *command, at="potentiation")
-    assert "Kept 3 finished results" in stopped.err
+    assert "Kept 4 finished results" in stopped.err
     assert "--skip" not in stopped.err
-    assert stopped.out.startswith("Verdict\n  Cells")
+    assert stopped.out.startswith("Verdict\n  The task is reactivated")
     assert Path("rat.nwb").read_bytes() == content
     assert sorted(os.listdir()) == ["quick.toml", "rat.nwb"]
-    assert "Kept 4 finished" in interrupted(cli, watch, *command, at="coactivation").err
+    assert "Kept 5 finished" in interrupted(cli, watch, *command, at="coactivation").err
 
     resumed = cli(*command)
-    assert "finished replayed_assemblies, ising, sleep_depth, potentiation." in resumed.err
+    assert "replayed_assemblies, ising, sleep_depth, potentiation." in resumed.err
     assert set(watch.computed) == {"coactivation", "assemblies", "ripple_response", "verdict"}
     assert not kept_files()
     after_resuming = stored("rat.nwb")

@@ -63,16 +63,17 @@ def opened(browser, path, width):
 def test_the_report_opens_offline_and_shows_markup_as_text(browser, run, width):
     page = opened(browser, run.report, width)
     headings = page.locator("h2").all_inner_texts()
-    assert headings[:2] == ["Verdict", "Recording"]
-    assert headings[-2:] == ["Skipped analyses", "Methods"]
+    assert headings[:3] == ["Verdict", "Reactivation strength", "Reactivated groups"]
+    assert headings[-3:] == ["Recording", "Skipped analyses", "Methods"]
     assert page.title() == "<b>& - cofire"
     assert page.locator("script, b, img[src=x]").count() == 0
     assert MARKUP in page.locator("#recording dl").inner_text()
     assert MARKUP in page.locator("#recording td").all_text_contents()
 
 
-def test_the_less_telling_figures_are_folded_and_none_is_lost(browser, run):
-    page = opened(browser, run.report, 1280)
+def test_the_full_page_folds_the_less_telling_figures_and_loses_none(browser, run, tmp_path):
+    assert run.report.read_text().count("<img") <= 35
+    page = opened(browser, cofire.write_report(run.path, tmp_path / "full.html", full=True), 1280)
     figures = page.locator("#reactivation figure:visible")
     assert figures.count() == 2
     page.locator("#reactivation .more > summary").click()
@@ -82,11 +83,11 @@ def test_the_less_telling_figures_are_folded_and_none_is_lost(browser, run):
     assert figures.count() + sum(map(int, left_off)) == len(panels)
 
 
-def test_the_first_screen_holds_the_verdict_and_its_assembly(browser, run):
+def test_the_first_screen_holds_the_verdict_and_the_strength(browser, run):
     page = opened(browser, run.report, 1280)
-    assert "fire together in the task" in page.locator(".headline").inner_text()
-    plate = page.locator("#assembly_1")
-    assert plate.locator("img").count() == 6
+    assert "is reactivated" in page.locator(".headline").inner_text()
+    assert page.locator("#assembly_1 img").count() == 6
+    plate = page.locator("#strength")
     assert plate.bounding_box()["y"] + plate.bounding_box()["height"] <= 800
 
 

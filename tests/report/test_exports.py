@@ -79,3 +79,16 @@ def test_plot_makes_a_figure_or_uses_the_given_axes(analysed):
         cofire.plot(recording, "rastr")
     with pytest.raises(cofire.InputError, match="nothing to draw"):
         cofire.plot([1, 2])
+
+
+def test_the_tables_lead_with_an_index_and_tidy_ones(tmp_path):
+    made = cofire.simulate_assembly(n_units=10, group_size=4, duration=300, event_rate=0.6)
+    results = cofire.analyze(made.recording, only="replayed_assemblies")
+    path = cofire.write_results(results, tmp_path / "rat.nwb", recording=made.recording)
+    files = cofire.export_tables(path, tmp_path / "tables")
+    index, units, groups, events = map(pd.read_csv, files[:4])
+    assert index["file"].tolist() == [file.name for file in files[1:]]
+    assert units["unit_id"][units["assemblies"] == 1].tolist() == made.group.tolist()
+    assert units["gain_contribution"].sum() == pytest.approx(results["verdict"].gain, rel=1e-3)
+    assert len(groups) == len(results["replayed_assemblies"].assemblies)
+    assert (events["group"] == 1).sum() == len(results["verdict"].assemblies[0].event_starts)

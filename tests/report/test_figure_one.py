@@ -118,7 +118,7 @@ def test_no_text_of_the_whole_figure_is_clipped_or_overlaps_another(planted, res
     boxes = [(text.get_text(), text.get_window_extent().padded(-1)) for text in texts]
     boxes = [(name, box) for name, box in boxes if name]
     pyplot.close(figure)
-    assert len(figure.axes) == 6
+    assert len(figure.axes) == 2 + 6
     assert not [
         (a, b) for k, (a, one) in enumerate(boxes) for b, two in boxes[:k] if one.overlaps(two)
     ]
@@ -140,7 +140,7 @@ def test_the_quality_table_leads_with_a_marked_member(planted, results):
     trains[member - 1] = trains[member - 1][trains[member - 1] > 600]
     lost = replace(planted.recording, spikes=cofire.Spikes.from_trains(trains, range(1, 15)))
     table = recording_page(lost, results, Reproduction(), {}).partition('id="quality"')[2]
-    assert f"In an assembly: {member}." in table
+    assert f"an assembly holds unit {member}." in table
     assert re.search(r"<tr><td>(\d+)</td><td><mark>", table)[1] == str(member)
 
 
@@ -159,7 +159,7 @@ def test_a_page_that_would_be_too_large_leaves_off_folded_figures(planted, monke
 
     monkeypatch.setattr("cofire.report.page.pictures", huge)
     results = cofire.analyze(planted.recording, only="population_coupling")
-    page = recording_page(planted.recording, results, Reproduction(), {})
+    page = recording_page(planted.recording, results, Reproduction(), {}, full=True)
     assert 4e6 < len(page) < 5e6
     assert "Left off this page to keep it small: 2 figures" in page
     assert "Each unit&#39;s population coupling" in page

@@ -79,3 +79,10 @@ def test_workers_end_when_their_parent_is_killed(call, tmp_path):
         assert parent.stdout.readline() == b"working\n"
         parent.kill()
         parent.communicate(timeout=30)  # the pipe stays open for as long as a worker lives
+
+
+def test_the_rehearsal_of_a_first_run_reaches_every_kernel_that_it_is_meant_for():
+    from cofire.pipeline import warm_up
+
+    warm_up._rehearse()
+    assert warm_up.sum_all_distances.signatures

@@ -54,7 +54,7 @@ def _interruptible() -> Iterator[None]:
         # Python drops an exception in a finaliser, and HDF5 objects have many of those.
         if lost.exc_type is KeyboardInterrupt and heard:
             threading.Timer(0.02, signal.raise_signal, heard[-1:]).start()
-        else:
+        elif not heard:  # an interrupt leaves objects half built, whose finalisers then fail
             usual_hook(lost)
 
     wanted = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]

@@ -13,6 +13,7 @@ from cofire.pipeline.analyze import Analyzer
 from cofire.pipeline.configuration.options import AnalysisOptions
 from cofire.pipeline.configuration.request import Analyses, Request
 from cofire.pipeline.resume import Keeper
+from cofire.pipeline.warm_up import warming_up
 from cofire.results.base import Results
 from cofire.runtime.notices import tell
 from cofire.runtime.progress import track
@@ -62,10 +63,11 @@ def run_day(
     """`analyze_day`. If it `speaks`, it says how long it will take and gives the verdicts first."""
     parts = task_recordings(recording, name)
     tasks = {run: Analyzer(part, request, keeper) for run, part in parts.items()}
-    if speaks:
-        _verdicts_first(tasks, _forecast(list(tasks.values())))
-    for task in track(tasks.values(), "Tasks" if len(tasks) > 1 else "", len(tasks)):
-        task.run(task.names)
+    with warming_up(speaks and not (request.only or request.skip)):
+        if speaks:
+            _verdicts_first(tasks, _forecast(list(tasks.values())))
+        for task in track(tasks.values(), "Tasks" if len(tasks) > 1 else "", len(tasks)):
+            task.run(task.names)
     return _with_day(tasks)
 
 

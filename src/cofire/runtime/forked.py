@@ -12,8 +12,8 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NoReturn, TypeVar
@@ -66,6 +66,29 @@ def end_with(parent: int) -> None:
 
     if os.name == "posix":  # where an orphan gets a new parent
         threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def in_background(job: Callable[[], object]) -> Iterator[None]:
+    """Let a child do what only saves this process time. It is ended with the block."""
+    with ExitStack() as stack:
+        if thread_count() > 1 and _may_fork():
+            with suppress(OSError):
+                if not (process := _fork()):
+                    _work_unheard(job)
+                stack.callback(_end, process)
+        yield
+
+
+def _work_unheard(job: Callable[[], object]) -> NoReturn:
+    try:
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        os.nice(5)
+        with limit_threads(1):
+            job()
+    finally:
+        os._exit(0)
 
 
 def _may_fork() -> bool:

@@ -45,6 +45,13 @@ def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
     return cast(Function, compiled)
 
 
+def is_cached(compiled: Any) -> bool:
+    """Whether a kernel would load from disk, or has no disk to be kept on."""
+    with suppress(OSError, AttributeError):
+        return bool(compiled.signatures or compiled._cache._cache_file._load_index())
+    return True
+
+
 class _OptionalCache(FunctionCache):
     """A full quota or another user's cache file costs time, and does not stop an analysis."""
 

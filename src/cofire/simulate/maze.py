@@ -97,9 +97,9 @@ def simulate_maze(
     with_stages, with_ripples : bool, default True
         Whether the recording states its sleep stages, and its ripples. The spikes are the same.
     assembly : int, default 0
-        Plant this many groups of five cells without fields, up to two. The first fires together
-        after correct trials. The second fires in order while the animal waits to run left. Both
-        also fire in the ripples of the second rest's NREM.
+        Plant this many groups of five cells, up to two, first among the cells without fields. The
+        first fires together after correct trials. The second fires in order while the animal waits
+        to run left. Both also fire in the ripples of the second rest's NREM.
     seed : int, default 0
         Seeds everything.
 
@@ -122,13 +122,7 @@ def simulate_maze(
     for name, given, count, low, high in (
         ("durations", lengths, 3, 60, 86400),
         ("n_units", n_units, 1, _ASSEMBLY_SIZE, min(5000, int(_MOST_UNIT_SECONDS / sum(lengths)))),
-        (
-            "assembly",
-            assembly,
-            1,
-            0,
-            min(2, round(n_units * (1 - _PLACE_CELL_SHARE)) // _ASSEMBLY_SIZE),
-        ),
+        ("assembly", assembly, 1, 0, min(2, n_units // _ASSEMBLY_SIZE)),
         ("replay_share", replay_share, 2, 0, 1),
         ("pause_replay_share", pause_replay_share, 1, 0, 1),
         ("ripple_rate", ripple_rate, 2, 0, 3),
@@ -157,7 +151,8 @@ def simulate_maze(
     gain = np.where(np.isin(unit_ids - 1, cells), place_cell_gain, 1)[:, None]
     asleep = np.hstack([asleep, gain * asleep])
     others = np.setdiff1d(unit_ids, unit_ids[cells])
-    groups = np.sort(rng.choice(others, (int(assembly), _ASSEMBLY_SIZE), replace=False))
+    free = np.append(rng.permutation(others), rng.permutation(unit_ids[cells]))
+    groups = np.sort(free[: assembly * _ASSEMBLY_SIZE].reshape(-1, _ASSEMBLY_SIZE))
     driven = _driven(groups, day, events, rng)
 
     frames = _Slots(day.position.times, day.codes, FRAME, awake.shape[1])

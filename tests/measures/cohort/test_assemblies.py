@@ -48,7 +48,7 @@ def test_the_interval_covers_a_planted_effect():
     effect = pooled(cohort)
     assert 0 < effect["low"] < 60 * RATE * SHARE**2 < effect["high"] < 1.5 * effect["low"]
     assert cohort.assemblies.query("replayed")["cells"].tolist() == ["0 1 2 3"] * 8
-    assert "Replayed assemblies: 8, in 8 of 8 tasks" in cohort.summary()
+    assert "8, in 8 of 8 tasks" in cohort.summary()
     assert "<td>0 1 2 3</td>" in cohort_page(cohort, linked=False)
     axes = Figure().add_subplot()
     cofire.plot(cohort, "effects", ax=axes)

@@ -1,5 +1,7 @@
 """Movement, the user's groups, recovery and the ripples that are given."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenarios import CASES, real_recording
@@ -103,3 +105,15 @@ def test_the_pedestal_group_of_r050_is_not_reactivated(shared):
     assert result.assemblies[-1].p_value > 0.5
     assert result.assemblies[-1].excess["post"] < whole.excess["post"] / 2
     assert not any(len(np.intersect1d(g.unit_ids, whole.unit_ids)) > 3 for g in result.replayed)
+
+
+def test_the_advice_on_an_assemblys_ripple_response_works():
+    recording = replace(drawn("truths", "one").recording(), ripples=None)
+
+    def response(**options):
+        config = {"replayed_assemblies": {"ripple_response": options}}
+        results = cofire.analyze(recording, only="replayed_assemblies", config=config)
+        return results["replayed_assemblies"].assemblies[0].ripple_response
+
+    assert "[replayed_assemblies.ripple_response]" in response().warnings[-1]
+    assert response(events="population_bursts").p_fast is not None

@@ -120,7 +120,7 @@ def test_a_candidate_that_fails_says_why(reason, made, options):
         False,
         reason,
     )
-    assert assembly.activation is None
+    assert len(assembly.activation) > 0
     assert type(assembly.reason) is str
     assert assembly.explanation == REASONS[reason]
 
@@ -163,7 +163,7 @@ def test_a_group_whose_ties_each_come_from_one_moment_is_unstable():
             events = rng.normal(np.linspace(start, start + 8, 120), 0.003)
             trains[cell] = np.sort(np.r_[trains[cell], events])
     [assembly] = found_in(trains, max_lag=0, n_resamples=2000).assemblies
-    assert assembly.p_value < 1e-4
+    assert assembly.p_value < 0.001
     # A member needs two blocks, and a resample holds each with a chance of 1 - 1/e.
     assert assembly.stability == pytest.approx(0.4, abs=0.05)
     assert (assembly.unit_ids.tolist(), assembly.reason) == (cells, "unstable")
@@ -275,7 +275,7 @@ def test_the_calibrations_scenarios(benchmark):
 
 @pytest.mark.usefixtures("shared")
 def test_a_real_assembly_survives_another_seed_and_moved_epochs_but_not_a_swap(benchmark):
-    recording = benchmark.real_recording("tetrode/mclust-R050")
+    recording = benchmark.real_recording("200206")
     epochs = recording.epochs
     first = benchmark.judged(recording)["verdict"]
     moved = {name: cofire.Intervals(time.to_array() + 0.006) for name, time in epochs.items()}

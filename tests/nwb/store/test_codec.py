@@ -190,7 +190,7 @@ SUMMARY = "processing/cofire_sample/sample_summary"
 @pytest.mark.parametrize(
     ("place", "attribute", "change", "message"),
     [
-        ("processing/cofire/analyses", "format_version", lambda old: old + 1, "format 3.*Upgrade"),
+        ("processing/cofire/analyses", "format_version", lambda old: old + 1, "format 4.*Upgrade"),
         (SUMMARY, "layout", lambda old: old.replace('"rate": {', '"new": {'), r"\(new\).*Upgrade"),
         (SUMMARY, "layout", lambda old: old.replace("sample_pairs", "gone"), "damaged.*gone"),
     ],

@@ -80,7 +80,7 @@ def test_it_repeats_the_assemblies(stored, found, recording):
         series = door["assembly_activation"]
         times, activation = series.get_timestamps(), series.data[:]
         assert nwbfile.units.id[:][members.unit].tolist() == members.unit_id.tolist()
-        assert list(door["figures"].images) == ["assembly_1", "assembly_2", "legend"]
+        assert list(door["figures"].images) == ["assembly_1", "assembly_2", "legend", "strength"]
     assert table.assembly.tolist() == [1, 2]
     regions = recording.unit_info.region.replace("", "unknown")
     assert members.region.tolist() == regions[members.unit_id].tolist()
@@ -113,7 +113,8 @@ def test_it_is_what_neurosift_can_show(stored):
         assert door["assembly_activation/data"].ndim == 2
         assert "starting_time" in door["assembly_activation"]
         assert door["figures"].attrs["neurodata_type"] == "Images"
-        *images, grey = door["figures"].values()
+        grey = door["figures/legend"]
+        images = [image for name, image in door["figures"].items() if name != "legend"]
         assert (grey.attrs["neurodata_type"], grey.ndim) == ("GrayscaleImage", 2)
         for image in images:  # it takes rows first, and values up to 255
             height, width, colours = image.shape
@@ -155,7 +156,7 @@ def test_a_rerun_without_an_assembly_leaves_none_behind(copy, found, recording):
     with h5py.File(copy) as file:
         door = file["processing/cofire"]
         assert set(door) & FRONT == {"figures"}
-        assert list(door["figures"]) == ["candidate_1", "candidate_2", "legend"]
+        assert list(door["figures"]) == ["candidate_1", "legend", "strength"]
         assert texts(file, "cofire/rejected_candidates/finding") == ["as strong"] * 2
 
 
@@ -194,7 +195,7 @@ def test_cofire_takes_none_of_it_for_an_annotation(stored, recording):
 
 
 def test_a_figure_that_fails_costs_no_result(copy, found, recording, monkeypatch, caplog):
-    monkeypatch.setattr(stills, "shown_groups", lambda results: 1 / 0)
+    monkeypatch.setattr(stills, "shown_rows", lambda *_: 1 / 0)
     cofire.write_results(found, copy, name="again", recording=recording)
     assert "stored without figures (ZeroDivisionError" in caplog.text
     assert cofire.list_runs(copy) == ["default", "again"]

@@ -42,9 +42,11 @@ KEYS = {
     "behavior": ["learning_trial", "stable"],
     "causal_entropy": ["times", "n_significant_pairs"],
     "clustering": ["early.clusters", "late.clusters", "area_change"],
+    "reactivation_strength": ["pre", "post", "awake", "gain", "gain_interval", "p_value"],
+    "assembly_coding": ["findings", "groups"],
     "replayed_assemblies": ["assemblies", "thresholds"],
     "trajectories": ["events", "decoding_error", "false_positive_rate", "share.post", "gain"],
-    "verdict": ["outcome", "statement", "group", "p_value", "assemblies"],
+    "verdict": ["outcome", "statement", "group", "p_value", "assemblies", "reactivated", "cause"],
 }
 each_analysis = pytest.mark.parametrize("name", analyses())
 pytestmark = pytest.mark.xdist_group("contract")

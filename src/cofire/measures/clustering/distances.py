@@ -47,7 +47,7 @@ class Distances:
             scratch = np.empty(n_lanes), np.empty(n_lanes), np.empty(len(owners))
             for index in range(first, end):
                 times, units = pooled_spikes(copy(index))
-                _sum_all_distances(times, units, self._bounds, totals[index - first], *scratch)
+                sum_all_distances(times, units, self._bounds, totals[index - first], *scratch)
                 if mergeable:
                     self._times[index], self._owners[index] = times, units
             self._sums[:, :, first:end] = totals[:, :, :n_units].T
@@ -119,7 +119,7 @@ def groups_of(labels: IntArray, unit_ids: IntArray) -> tuple[IntArray, ...]:
 
 
 @fast_kernel
-def _sum_all_distances(
+def sum_all_distances(
     pooled: FloatArray,
     units: Owners,
     bounds: IntArray,

@@ -218,8 +218,9 @@ def _doubt(terms: list[Terms], without_drift: list[Terms] | None, ripples: float
     peak = gain(pre, post).value
     for column in range(1, pre.values.shape[1]):
         flank = gain(pre, post, column)
-        share = thresholds.CREST_SHARE if flank.value > 0 else thresholds.TROUGH_SHARE
-        if abs(flank.value) > share * peak and abs(flank.t) > thresholds.CLEAR:
+        crest = flank.value > thresholds.CREST_SHARE * peak and flank.t > thresholds.CLEAR
+        trough = -flank.value > thresholds.TROUGH_SHARE * peak and -flank.t > thresholds.TROUGH_T
+        if crest or trough:
             return Doubt.SHARED_STATE
     factor = max(thresholds.STATE_FACTOR, ripples)
     if (

@@ -28,6 +28,7 @@ DRIFT = 3.0  # a unit whose rate changes by this factor more than the median uni
 SMALL_RATE = 0.01  # Hz, added to rates so that a silent unit has a ratio
 CREST_SHARE = 0.45  # of the gain; trains of ripples put a third in the flanks, and a state more
 TROUGH_SHARE = 0.2  # of the gain; only a rhythm has troughs
+TROUGH_T = 1.4  # standard errors; a gain that only just passes has troughs no clearer than this
 STATE_FACTOR = 1.25  # by which a strength that was there already varies with the depth of sleep
 
 

@@ -21,7 +21,7 @@ from cofire.runtime.notices import tell
 from cofire.spikes.intervals import Intervals
 from cofire.spikes.recording import Recording, Ripples
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DEFAULT_RUN = "default"
 _RIPPLE_COLUMNS = ("start_time", "peak_time", "stop_time")
 
