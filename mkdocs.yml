@@ -33,7 +33,7 @@ nav:
   - Quick start: index.md
   - glossary.md
   - upgrading.md
-  - Using cofire:
+  - Guides for tasks:
       - converting.md
       - sorters.md
       - tables.md
@@ -49,14 +49,18 @@ nav:
       - machines.md
       - neo-elephant-pynapple.md
       - viewing-results.md
-  - Methods:
-      - methods/time-and-bins.md
+  - Cofire's own methods:
       - methods/verdict.md
+      - methods/reactivation-strength.md
       - methods/replayed-assemblies.md
+      - methods/assembly-coding.md
       - methods/trajectories.md
+      - methods/sleep-depth.md
+  - The papers' methods:
+      - methods/time-and-bins.md
+      - methods/papers-tests.md
       - methods/ising.md
       - methods/model-validation.md
-      - methods/sleep-depth.md
       - methods/potentiation.md
       - methods/coactivation.md
       - methods/assemblies.md

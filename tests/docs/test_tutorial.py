@@ -20,6 +20,8 @@ def test_the_tutorial_goes_from_phy_to_a_figure_and_a_paragraph(tmp_path, monkey
     pyplot.close("all")
     [found] = cofire.read_results("results/rat7-day3.nwb")["verdict"].assemblies
     assert found.unit_ids.tolist() == names["planted"]
+    assert names["results"]["assembly_coding"].groups["codes_for"][0] == "correct"
+    assert names["results"]["trajectories"].outcome == "increased"
     assert "Assembly 1" in [text.get_text() for text in names["figure"].texts]
     assert Path("results/figure_1.pdf").read_bytes().startswith(b"%PDF")
     methods = Path("results/methods.txt").read_text("utf-8")
