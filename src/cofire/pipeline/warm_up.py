@@ -21,7 +21,7 @@ _QUICK: dict[str, Any] = {
     "causal_entropy": {"n_surrogates": 3, "n_times": 2, "test": _OFF},
     "clustering": {"n_surrogates": 20, "test": _OFF},
 }
-# In running order, each with its number of units. A wide population needs further solvers.
+# In running order, each with its number of units. Forty need the sampled solver.
 _REHEARSED = {
     "ising": 40,
     "assemblies": 6,
@@ -42,5 +42,5 @@ def _rehearse() -> None:
     from cofire.simulate.assembly import simulate_assembly
 
     for name, n_units in _REHEARSED.items():
-        recording = simulate_assembly(n_units=n_units, group_size=3, duration=100).recording
-        analyze(recording, only=name, config=_QUICK)
+        made = simulate_assembly(n_units=n_units, group_size=3, duration=100)
+        analyze(made.recording, only=name, config=_QUICK)

@@ -73,6 +73,11 @@ def recording_page(
     first = opening(recording, results, ready, MOST_DRAWN if full else _MOST_SHORT_GROUPS)
     plain = {name: [p for p in listed if not p.repeat] for name, listed in panels.items()}
     if not full:
+        in_figure_one = {("reactivation_strength", panel.name) for panel in first.legend}
+        plain = {
+            name: [panel for panel in listed if (name, panel.name) not in in_figure_one]
+            for name, listed in plain.items()
+        }
         plain = _main_only(plain, used, _MOST_FIGURES - sum(len(t) for _, t in first.plates))
     room = _MOST_FIGURE_BYTES - sum(len(tile.uri) for _, tiles in first.plates for tile in tiles)
     drawn = _within(pictures(plain, ready), used, room)

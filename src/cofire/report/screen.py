@@ -20,8 +20,9 @@ from cofire.runtime.errors import printable
 from cofire.runtime.notices import Notice
 
 LINES = 30
-_FRAME = 7  # the lines that part the blocks, tell of the rest and name the files
+_FRAME = 6  # the lines that part the blocks, tell of the rest and name the files
 _MOST_ASSEMBLIES = 3
+_LEAST_FINDINGS = 3
 _MOST_RECORDING_WARNINGS = 3
 
 
@@ -45,7 +46,6 @@ def screen(results: Results, later: Mapping[str, Results], notes: Sequence[Notic
     said = {"verdict"} | ({"reactivation_strength"} if "verdict" in results.analyses else set())
     lines = [(name, finding(name, result)) for name, result in results.items() if name not in said]
     title = f"Results of the run {results.day[0]['name']}" if later else "Results"
-    findings = "\n".join(filter(None, [about, block(title, lines)]))
 
     sources = _bearing_on_verdict(results, later)
     bearing = [f"warning: {source}{text}" for text, source in sources.items()]
@@ -54,7 +54,9 @@ def screen(results: Results, later: Mapping[str, Results], notes: Sequence[Notic
         for warning in day_warnings(results, later)
         if warning.text not in sources
     ]
-    room = LINES - _FRAME - _height(verdict, findings, *bearing)
+    room = LINES - _FRAME - _height(verdict, about, *bearing)
+    findings = _fitted(title, lines, room - 2 * bool(results.skipped))
+    room -= _height(findings)
 
     heading = "Skipped" if results.analyses else "Cannot run"
     skipped = block(heading, skipped_rows(results.skipped))
@@ -78,8 +80,19 @@ def screen(results: Results, later: Mapping[str, Results], notes: Sequence[Notic
     counts = ", ".join(counted(len(rest), f"more {noun}") for noun, rest in left.items() if rest)
     if any(told[line].is_placeholder for line in left["note"]):
         counts += " (placeholders among them)"
-    findings = "\n".join(filter(None, [findings, skipped]))
+    findings = "\n".join(filter(None, [about, findings, skipped]))
     return Screen(printable(verdict), alerts, printable(findings), counts)
+
+
+def _fitted(title: str, lines: list[tuple[str, str]], room: int) -> str:
+    """The findings in order while they fit, and then only the names of the rest."""
+    text = block(title, lines)
+    for n_shown in range(len(lines) - 2, _LEAST_FINDINGS - 1, -1):
+        if _height(text) <= room:
+            break
+        rest = ", ".join(name for name, _ in lines[n_shown:])
+        text = block(title, [*lines[:n_shown], ("also ran", rest)])
+    return text
 
 
 def _verdict(results: Results) -> str:

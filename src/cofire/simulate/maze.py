@@ -25,7 +25,7 @@ _STEP, _RIPPLE_STEPS = 0.005, (16, 41)  # ripples last 80 to 200 ms
 _THETA, _DRIFT, _BURSTS = 2 * np.pi * 8.0, 0.25, 0.2
 _MOST_UNIT_SECONDS = 2e8
 _LAG = 0.015  # between the cells of the second assembly
-_PLANTED = ("together after correct trials", "in order before left turns")
+_PLANTED = ("together at the reward of correct trials", "in order before left turns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +98,8 @@ def simulate_maze(
         Whether the recording states its sleep stages, and its ripples. The spikes are the same.
     assembly : int, default 0
         Plant this many groups of five cells, up to two, first among the cells without fields. The
-        first fires together after correct trials. The second fires in order while the animal waits
-        to run left. Both also fire in the ripples of the second rest's NREM.
+        first fires together at the reward of correct trials, and the second in order before left
+        turns. Both also fire in the ripples of the second rest's NREM.
     seed : int, default 0
         Seeds everything.
 

@@ -12,7 +12,7 @@ def demo(output: PathLike = "cofire-demo", *, overwrite: bool = False, seed: int
     """Simulate a day on a T-maze and `run` it, as ``cofire demo`` does.
 
     The later sleep replays paths through the maze, and two planted assemblies. The cells of one
-    fire at once after correct trials, and those of the other in order before left turns. That sleep
+    fire at once at the reward, and those of the other in order before left turns. That sleep
     also has more ripples. The description in ``results.recording`` names the planted cells.
 
     Parameters
