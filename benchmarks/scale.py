@@ -81,27 +81,30 @@ def real(path, epochs, inputs, shorter=1):
 
 @dataclass(frozen=True)
 class Row:
+    """`speed_up` is the aim against the last release."""
+
     title: str
     command: Callable[..., list]
-    seconds: float
+    seconds: float | None = None
     gigabytes: float | None = None
     verdict_seconds: float | None = None
     only: str | None = None
-    in_first_release: bool = True
+    speed_up: float | None = None
 
 
 ROWS = {
-    "201229": Row("201229", partial(real, "pfc-6/201229", {}), 12),
-    "R050": Row("mclust-R050", partial(real, "tetrode/mclust-R050", R050), 25),
-    "night": Row("137 units, 9.4 hours", partial(simulated_day, 137, NIGHT), 180, 2, 30),
-    "400": Row("400 units, 2.5 hours", partial(simulated_day, 400, PROBE_DAY), 180),
+    "201229": Row("201229", partial(real, "pfc-6/201229", {}), speed_up=1.5),
+    "R050": Row("mclust-R050", partial(real, "tetrode/mclust-R050", R050), speed_up=1.5),
+    "100": Row("100 units, 2 hours", partial(simulated_day, 100, (2_400,) * 3), speed_up=5 / 3.1),
+    "night": Row("137 units, 9.4 hours", partial(simulated_day, 137, NIGHT), 180, 2, 10, None, 1),
+    "400": Row("400 units, 2.5 hours", partial(simulated_day, 400, PROBE_DAY), 180, speed_up=1),
     "1000-assemblies": Row(
-        "1,000 units, 2.5 hours, replayed assemblies",
+        "1,000 units, 2.5 hours, the verdict alone",
         partial(simulated_day, 1000, PROBE_DAY),
         60,
-        4,
-        only="replayed_assemblies",
-        in_first_release=False,
+        2,
+        30,
+        "replayed_assemblies",
     ),
     "1000-ising": Row(
         "1,000 units, 2.5 hours, Ising fits and potentiation",
@@ -110,11 +113,11 @@ ROWS = {
         8,
         only="ising,potentiation",
     ),
-    "cohort": Row("a cohort of 96", simulated_cohort, 180, only=COHORT),
+    "cohort": Row("a cohort of 96", simulated_cohort, 150, only=COHORT),
 }
 
 
-def measured(command, checkout=None):
+def measured(command, checkout=None, first_run=False):
     """Wall seconds, peak GB, and the probe's note on each analysis with times from the start."""
     environment = dict(os.environ)
     if checkout:
@@ -122,6 +125,8 @@ def measured(command, checkout=None):
         environment["PYTHONPATH"] = os.pathsep.join(map(str, roots))
     with tempfile.TemporaryDirectory() as scratch:
         environment["COFIRE_CACHE"] = scratch  # so that nothing is resumed
+        if first_run:
+            environment["NUMBA_CACHE_DIR"] = str(Path(scratch) / "kernels")
         path, start = Path(scratch) / "notes.json", time.time()
         arguments = PROBE, path, *command, "-o", Path(scratch) / "out"
         seconds, gigabytes = measured_python(*arguments, environment=environment)
@@ -155,13 +160,26 @@ def run_row(row, inputs, shorter, release):
         for known in [note["stop"] for note in notes if note["name"] == "verdict"][:1]:
             show("  the verdict is known after", known, "s", at_most=targets[2])
         show_analyses(notes, seconds)
-    if release and row.in_first_release:
+    if release:
         then, memory, notes = measured(command, release)
-        show("  the first release", then, "s")
+        show("  the last release", then, "s")
         show("  its peak memory", memory, "GB")
         if command[0] == "run":
             show_analyses(notes, then)
-        show("  its time over today's", then / seconds, "times")
+        show("  its time over today's", then / seconds, "times", at_least=row.speed_up)
+
+
+def first_demo(release):
+    """The demo with no kernel compiled, as just after installing."""
+    earlier = measured(["demo"], release)[0] if release else None
+    if earlier:
+        show("the last release's second demo", earlier, "s")
+    seconds, _, notes = measured(["demo"], first_run=True)
+    show("the first demo", seconds, "s", at_most=earlier and 2 * earlier)
+    known = next(note["stop"] for note in notes if note["name"] == "verdict")
+    show("  the verdict is known after", known, "s", at_most=12)
+    show_analyses(notes, seconds)
+    show("the second demo", measured(["demo"])[0], "s")
 
 
 def ten_times(inputs, shorter):
@@ -172,11 +190,11 @@ def ten_times(inputs, shorter):
 
 
 def main():
-    names = [*ROWS, "duration"]
+    names = [*ROWS, "demo", "duration"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(names)}; or all")
     parser.add_argument("--inputs", type=Path, help="a folder that keeps the simulated inputs")
-    parser.add_argument("--release", type=Path, help="a checkout of the first release, to compare")
+    parser.add_argument("--release", type=Path, help="a checkout of the last release, to compare")
     parser.add_argument("--shorter", type=float, default=1, help="divides what is simulated")
     parser.add_argument("--compiled", action="store_true", help="skip the run that compiles")
     given = parser.parse_args()
@@ -194,6 +212,8 @@ def main():
         for name in given.rows or names:
             if name == "duration":
                 ten_times(inputs, given.shorter)
+            elif name == "demo":
+                first_demo(release)
             else:
                 run_row(ROWS[name], inputs, given.shorter, release)
 

@@ -85,7 +85,7 @@ def _draw_strength(result: ReactivationStrength, axes: Axes) -> None:
     axes.vlines(across, *result.course_interval.T, color=color, lw=0.8)
     axes.plot(across, result.course, "o-", ms=3.5, lw=1, color=color)
     axes.axvline(len(names) - 0.4, color="#DDDDDD", lw=0.8)
-    ticks = ["0", "into the later sleep", f"{(stop - start) / 60:.0f} min"]
+    ticks = ["0", "into the\nlater sleep", f"{(stop - start) / 60:.0f} min"]
     axes.set_xticks(
         [*range(len(names)), *(len(names) + 1.5 * np.arange(3))],
         [*map(labels.__getitem__, names), *ticks],
