@@ -76,8 +76,9 @@ def simulated(part, names, draws):
                 f"{name}, all named", percent["all named"], "%", at_least=80 if name in HARD else 90
             )
             show(f"{name}, an extra one", percent["extra"], "%", at_most=5)
-            covered = 100 * total["covered"] / total["intervals"] if total["intervals"] else np.nan
-            show(f"{name}, covered", covered, "%", at_least=90)
+            if total["intervals"]:
+                covered = 100 * total["covered"] / total["intervals"]
+                show(f"{name}, covered", covered, "%", at_least=90)
 
 
 def without_a_tenth(recording, rng, also_of_the_task):

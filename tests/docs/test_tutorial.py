@@ -18,8 +18,8 @@ def test_the_tutorial_goes_from_phy_to_a_figure_and_a_paragraph(tmp_path, monkey
             assert not cell["outputs"], "stored outputs go stale"
             exec(compile("".join(cell["source"]), cell["id"], "exec"), names)
     pyplot.close("all")
-    [found] = cofire.read_results("results/rat7-day3.nwb")["verdict"].assemblies
-    assert found.unit_ids.tolist() == names["planted"]
+    verdict = cofire.read_results("results/rat7-day3.nwb")["verdict"]
+    assert verdict.group.tolist() == names["planted"]
     assert names["results"]["assembly_coding"].groups["codes_for"][0] == "correct"
     assert names["results"]["trajectories"].outcome == "increased"
     assert "Assembly 1" in [text.get_text() for text in names["figure"].texts]

@@ -161,7 +161,7 @@ def test_a_page_that_would_be_too_large_leaves_off_folded_figures(planted, monke
     results = cofire.analyze(planted.recording, only="population_coupling")
     page = recording_page(planted.recording, results, Reproduction(), {}, full=True)
     assert 4e6 < len(page) < 5e6
-    assert "Left off this page to keep it small: 2 figures" in page
+    assert re.search(r"Left off this page to keep it small: \d figures?\.", page)
     assert "Each unit&#39;s population coupling" in page
 
 

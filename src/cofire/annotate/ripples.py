@@ -80,7 +80,13 @@ class RippleDetection(Result, kind="ripple_detection"):
         return f"{text}, at {self.band_words()}" if self.band_reason else text
 
     def band_words(self) -> str:
-        """The band, and why it was used."""
+        """The band in words.
+
+        Returns
+        -------
+        str
+            Its limits in Hz, and why it was used.
+        """
         low, high = self.parameters["band"]
         return f"{low:g}-{high:g} Hz" + (f", {self.band_reason}" if self.band_reason else "")
 

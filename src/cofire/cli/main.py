@@ -67,6 +67,7 @@ def _interruptible() -> Iterator[None]:
             raise KeyboardInterrupt from None
         raise
     finally:
-        sys.unraisablehook = usual_hook
+        if not heard:  # else some of those objects are freed only as Python exits
+            sys.unraisablehook = usual_hook
         for number, handler in usual.items():
             signal.signal(number, handler)

@@ -64,9 +64,10 @@ def _units(
         for column, field in fields.items():
             if (values := getattr(result, field, None)) is not None:
                 table[column] = pd.Series(values, result.unit_ids)
-    if recording.unit_info is not None:
-        table = table.join(recording.unit_info, rsuffix="_in_source")
-    return table.reset_index(names="unit_id") if "unit_id" not in table else table
+    table.insert(0, "unit_id", table.index)
+    if (info := recording.unit_info) is not None:
+        table = table.join(info.rename(columns={name: f"{name}_in_source" for name in table}))
+    return table
 
 
 def _group_row(group: Group) -> dict[str, Any]:

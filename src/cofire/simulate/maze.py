@@ -86,8 +86,10 @@ def simulate_maze(
         The same in the task's pauses.
     ripple_rate : (float, float), default (0.6, 0.6)
         Ripples per second of NREM in each rest. Stillness has half as many.
-    nrem_share, moving_share : (float, float), default (0.5, 0.5) and (0.15, 0.15)
-        The share of each rest spent in NREM, and moving about. The remainder is stillness.
+    nrem_share : (float, float), default (0.5, 0.5)
+        The share of each rest spent in NREM.
+    moving_share : (float, float), default (0.15, 0.15)
+        The share of each rest spent moving about. The remainder is stillness.
     place_cell_gain : float, default 1.0
         Place cells fire this many times as much in the second rest's ripples.
     box_similarity : float, default 0.0
@@ -112,8 +114,8 @@ def simulate_maze(
     --------
     >>> import cofire
     >>> maze = cofire.simulate_maze(n_units=20, durations=(60, 300, 60))
-    >>> len(maze.fields), sorted(set(maze.recording.trials["arm"]))
-    (15, ['left', 'right'])
+    >>> len(maze.fields), sorted(set(maze.events["epoch"]))
+    (15, ['post', 'pre', 'task'])
     """
     import pandas as pd
 

@@ -82,11 +82,17 @@ def test_the_pool_takes_the_effect_that_no_result_in_sleep_has_chosen():
 def test_a_day_counts_only_what_passes_its_correction():
     results = analysed(0, 0, RATE)
     day = (
-        {"name": "default", "outcome": "assembly", "assemblies": [[0, 1, 2, 3]]},
-        {"name": "task2", "outcome": "inconclusive", "assemblies": []},
+        {
+            "name": "default",
+            "outcome": "assembly",
+            "reactivated": True,
+            "assemblies": [[0, 1, 2, 3]],
+        },
+        {"name": "task2", "outcome": "inconclusive", "reactivated": None, "assemblies": []},
     )
     cohort = cohort_of([row_of_day({"default": replace(results, day=day), "task2": results})])
     assert cohort.recordings["n_assemblies"].tolist() == [1, 0]
+    assert cohort.recordings["reactivated"].eq(True).tolist() == [True, False]
     assert cohort.assemblies["replayed"].tolist() == [True, False]
     assert pooled(cohort, "assemblies_per_task")[["n", "estimate"]].tolist() == [1, 0.5]
 

@@ -99,12 +99,15 @@ def test_sleeps_of_a_hundred_seconds_still_show_a_strong_assembly():
 
 def test_the_pedestal_group_of_r050_is_not_reactivated(shared):
     recording = real_recording("R050")
-    known = {**recording.epochs, "position": recording.position}
-    whole = cofire.replayed_assemblies(recording.spikes, **recording.epochs).assemblies[0]
-    result = cofire.replayed_assemblies(recording.spikes, **known, groups={"it": whole.unit_ids})
-    assert result.assemblies[-1].p_value > 0.5
-    assert result.assemblies[-1].excess["post"] < whole.excess["post"] / 2
-    assert not any(len(np.intersect1d(g.unit_ids, whole.unit_ids)) > 3 for g in result.replayed)
+    pedestal = [26, 27, 30, 31, 33, 38, 40, 44, 54, 57, 59, 92]
+    known = {**recording.epochs, "position": recording.position, "groups": {"it": pedestal}}
+    still, kept = (
+        cofire.replayed_assemblies(recording.spikes, **known, keep_movement=keep)
+        for keep in (False, True)
+    )
+    assert (still.assemblies[-1].state, still.assemblies[-1].p_value) == ("running", 1)
+    assert still.assemblies[-1].excess["post"] < kept.assemblies[-1].excess["post"] / 2
+    assert not any(len(np.intersect1d(g.unit_ids, pedestal)) > 3 for g in still.replayed)
 
 
 def test_the_advice_on_an_assemblys_ripple_response_works():

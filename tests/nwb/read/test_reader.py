@@ -146,7 +146,7 @@ def test_bad_spikes_are_repaired_and_counted(read):
     for phrase in (
         "Dropped 1",
         "1 times were out of",
-        "no spikes: 7",
+        "no spikes: unit 7",
         "repeat an id (4)",
         "negative",
     ):

@@ -156,7 +156,7 @@ def test_a_rerun_without_an_assembly_leaves_none_behind(copy, found, recording):
     with h5py.File(copy) as file:
         door = file["processing/cofire"]
         assert set(door) & FRONT == {"figures"}
-        assert list(door["figures"]) == ["candidate_1", "legend", "strength"]
+        assert list(door["figures"]) == ["candidate_1", "legend"]
         assert texts(file, "cofire/rejected_candidates/finding") == ["as strong"] * 2
 
 

@@ -19,7 +19,7 @@ from cofire.runtime.errors import InputError, InsufficientDataError
 # Each has the right type and sign, so only its measure can refuse it.
 WRONG_FOR_ANY_RECORDING = {
     "reactivation_strength.window": 5.0,
-    "assembly_coding.alpha": 2,
+    "assembly_coding.timescale": 0,
     "replayed_assemblies.min_size": 1,
     "replayed_assemblies.max_lag": 200.0,
     "trajectories.n_shuffles": 5,

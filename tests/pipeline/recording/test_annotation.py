@@ -196,8 +196,10 @@ def test_without_lfp_nothing_is_invented(save, table):
 
 def test_times_on_another_clock_are_refused(save, table):
     path, ripples = save(bare_file()), table("r.csv", "5000,5100\n9000,9060\n")
-    with pytest.raises(InputError, match=r"2 of the 2 rows imported from r\.csv.*--time-unit"):
+    with pytest.raises(InputError, match=r"r\.csv.*too long for a ripple.*--time-unit"):
         annotate_file(path, ripples=ripples)
+    with pytest.raises(InputError, match=r"2 of the 2 rows imported from s\.csv.*--time-unit"):
+        annotate_file(path, ripples=table("s.csv", "5000,5000.1\n9000,9000.06\n"))
     annotate_file(path, ripples=ripples, time_unit="ms")
     np.testing.assert_allclose(cofire.read_nwb(path).ripples.stops, [5.1, 9.06])
 

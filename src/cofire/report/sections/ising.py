@@ -56,7 +56,7 @@ SECTION = Section(
     ),
     methods=_methods,
     citations=("tavoni2017",),
-    main_panels=("couplings_task", "couplings_post"),
+    main_panels=("couplings_task", "couplings_pre", "couplings_post"),
 )
 
 
