@@ -31,4 +31,9 @@ def test_a_run_draws_each_figure_once_and_its_page_is_that_of_the_file(tmp_path,
         shared = cofire.write_report(done.path, tmp_path / "shared.html")
     assert done.report.read_bytes() == again.read_bytes() == shared.read_bytes()
     with h5py.File(done.path) as file:
-        assert list(file["processing/cofire/figures"]) == ["assembly_1", "couplings", "legend"]
+        assert list(file["processing/cofire/figures"]) == [
+            "assembly_1",
+            "couplings",
+            "legend",
+            "strength",
+        ]

@@ -23,11 +23,13 @@ _TIES = {
 
 def _methods(result: ReactivationStrength) -> str:
     width = f"{1e3 * result.parameters['window']:g} ms"
+    pre, post = (f"{result.intervals[name].duration:,.0f} s of {name}" for name in ("pre", "post"))
     return (
         f"Each of {result.n_pairs:,} pairs of units was given the correlation of the square roots "
         f"of its counts in {width} bins of {_TIES[result.ties_from]}. Population bursts were the "
         f"windows of {width} with locally most active units (at least {result.burst_size}) in "
-        f"{_SLEEP[result.sleep_basis]}. Reactivation strength was the slope, on that correlation, "
+        f"{_SLEEP[result.sleep_basis]} ({pre} and {post}). "
+        "Reactivation strength was the slope, on that correlation, "
         "of the share by which a pair's joint bursts exceeded what its units' participation "
         "predicted in bursts of like size, scaled to the 5% most correlated pairs. The error of "
         "its gain came from 30 blocks of each sleep, and allowed for slow fluctuation."
