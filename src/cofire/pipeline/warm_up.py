@@ -1,4 +1,4 @@
-"""On a first run, compile the later analyses on a second core while the verdict is worked out.
+"""On a first run, compile on a second core what the run will need later.
 
 Numba compiles under one lock, so it takes a process. That one analyses a tiny simulation, and
 leaves the kernels in the cache on disk.
@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from cofire.measures.clustering.distances import sum_all_distances
+from cofire.measures.coactivation.ratio import coactivation
+from cofire.measures.coding.coding import assembly_coding
 from cofire.pipeline.analyze import analyze
 from cofire.runtime.forked import in_background
 from cofire.runtime.parallel import is_cached
@@ -21,15 +23,6 @@ _QUICK: dict[str, Any] = {
     "causal_entropy": {"n_surrogates": 3, "n_times": 2, "test": _OFF},
     "clustering": {"n_surrogates": 20, "test": _OFF},
 }
-# In running order, each with its number of units. Forty need the sampled solver.
-_REHEARSED = {
-    "ising": 40,
-    "assemblies": 6,
-    "dictionary": 6,
-    "population_coupling": 6,
-    "causal_entropy": 6,
-    "clustering": 6,
-}
 
 
 def warming_up(runs_all: bool) -> AbstractContextManager[None]:
@@ -39,8 +32,15 @@ def warming_up(runs_all: bool) -> AbstractContextManager[None]:
 
 
 def _rehearse() -> None:
+    """In the order in which the run will need them. It compiles the search itself meanwhile."""
     from cofire.simulate.assembly import simulate_assembly
+    from cofire.simulate.maze import simulate_maze
 
-    for name, n_units in _REHEARSED.items():
-        made = simulate_assembly(n_units=n_units, group_size=3, duration=100)
-        analyze(made.recording, only=name, config=_QUICK)
+    few = simulate_assembly(n_units=6, group_size=3, duration=100).recording
+    assembly_coding(few.spikes, {"some": [1, 2, 3]}, nrem=few.sleep_stages["nrem"])
+    coactivation(few.spikes, group=[1, 2, 3], n_random_groups=1)
+    analyze(simulate_maze(n_units=30, durations=(60, 200, 60)).recording, only="trajectories")
+    # So many units need the sampled solver.
+    analyze(simulate_assembly(n_units=40, duration=100).recording, only="ising", config=_QUICK)
+    rest = ("assemblies", "dictionary", "population_coupling", "causal_entropy", "clustering")
+    analyze(few, only=rest, config=_QUICK)
