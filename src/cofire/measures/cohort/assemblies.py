@@ -108,8 +108,8 @@ def about_animals(table: pd.DataFrame, per: str) -> Iterator[str]:
     if per == "recording":
         if known.duplicated().any():
             yield (
-                f"CAUTION: the tests take {spread} as independent. Pass --by-animal "
-                "(by_animal=True) to count each animal once."
+                f"CAUTION: the pooled figures and cohort_tests.csv take {spread} as independent. "
+                "Pass --by-animal (by_animal=True) to count each animal once."
             )
         return
     yield f"Each animal counts once in the pooled effect and the tests: {spread}."
