@@ -58,7 +58,11 @@ class Binned:
         return sums.astype(np.float64).reshape(n_blocks, -1)
 
     def test(self, counts: FloatArray, expected: FloatArray) -> Evidence:
-        return consistency(self._by_block(counts), self._by_block(expected), self.smoothing)
+        size, p_value = consistency(
+            self._by_block(counts), self._by_block(expected), self.smoothing
+        )
+        caution = thresholds.PLACE_CAUTION if self.name == POSITION else 1
+        return Evidence(size, min(caution * p_value, 1.0))
 
     def expectation(self, counts: FloatArray) -> FloatArray:
         return tuning(counts, self.bins, self.smoothing**2)

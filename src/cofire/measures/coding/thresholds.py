@@ -4,6 +4,9 @@ STEP = 0.1  # of the task's time, as fine as position is known
 BLOCK = 15.0  # rates are compared only within this long, so slower drift codes for nothing
 FEWEST_BLOCKS, MOST_BLOCKS = 8, 80  # with fewer no p-value gets small; more add only time
 PLACE_BINS = 24  # along the arena's longer side; a place field spans two or three
+PLACE_CAUTION = (
+    2.5  # times a map's p-value; in simulated drift, small ones are that much too common
+)
 SPEED_BINS = 5  # of equal time in movement, beside one for stillness
 LEAST_OCCUPANCY = 1.0  # of a bin, for its rate to be shown
 LEAST_TRIALS = 3  # of a level; one or two may be anything
