@@ -79,6 +79,13 @@ def test_without_a_group_the_strength_decides(planted, p_value, doubt, answer):
     assert (judged.reactivated, judged.cause, judged.outcome) == answer
 
 
+def test_a_group_that_shows_a_shared_state_puts_the_strength_in_doubt(planted):
+    results = with_first(planted[1], replayed=False, reason="shared_state", p_value=0.01)
+    strength = replace(planted[1]["reactivation_strength"], p_value=0.01, doubt=None)
+    judged = verdict({**results, "reactivation_strength": strength})
+    assert (judged.reactivated, judged.cause) == (None, "shared_state")
+
+
 def test_the_verdict_keeps_its_own_level(planted):
     results = with_first(planted[1], p_value=0.03)
     assert verdict(results).outcome == "assembly"

@@ -225,9 +225,11 @@ def _answer(
     doubt = strength.doubt if strength and gains else None
     if None in passing:
         return _Answer(True, Cause.ASSEMBLY, Outcome.ASSEMBLY)
-    if (gains and not doubt) or passing & {*INDISTINCT}:
+    # A group shows a change of rhythm or state more clearly than the whole population does.
+    state_changed = Reason.SHARED_STATE in passing
+    if (gains and not doubt and not state_changed) or passing & {*INDISTINCT}:
         return _Answer(True, Cause.NO_DISTINCT_GROUP, Outcome.INCONCLUSIVE)
-    if doubt or Reason.SHARED_STATE in passing:
+    if doubt or state_changed:
         return _Answer(None, doubt or Cause.SHARED_STATE, Outcome.INCONCLUSIVE)
     if search is None:
         return _Answer(None, Cause.TOO_LITTLE_DATA, Outcome.TOO_LITTLE_DATA)

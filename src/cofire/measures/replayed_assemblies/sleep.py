@@ -88,11 +88,16 @@ class Counts:
     timeline: Callable[[int], Timeline]  # of that many blocks, from the first
 
 
-def sleep_timeline(times: FloatArray, precisions: FloatArray) -> Timeline:
-    """A brief sleep cannot show a slow fluctuation, and allowing for it unseen leaves no power."""
-    seen = min(max(float(np.ptp(times)), thresholds.PIECE) / thresholds.SHOWS_FLUCTUATION, 1) ** 2
+def sleep_timeline(times: FloatArray, precisions: FloatArray, most_stretch: float = 1) -> Timeline:
+    """A brief sleep cannot show a slow fluctuation, and allowing for it unseen leaves no power.
+
+    A long one can show a slower one, so the memories grow with it, by up to `most_stretch`.
+    """
+    span = max(float(np.ptp(times)), thresholds.PIECE)
+    shown = max(span / (2 * thresholds.LONG_MEMORY), 1)
+    stretch = min((span / thresholds.SHOWS_FLUCTUATION) ** 2, shown, most_stretch)
     memories = thresholds.SHORT_MEMORY, thresholds.MEMORY, thresholds.LONG_MEMORY
-    return Timeline(times, precisions, [seen * memory for memory in memories])
+    return Timeline(times, precisions, [stretch * memory for memory in memories])
 
 
 def block_bounds(start: int, stop: int) -> IntArray:
@@ -151,7 +156,7 @@ def count_blocks(
         unit_weights,
         durations,
         n_ripples,
-        cache(lambda n_blocks: sleep_timeline(middles[:n_blocks], durations[:n_blocks])),
+        cache(lambda n: sleep_timeline(middles[:n], durations[:n], thresholds.MOST_STRETCH)),
     )
 
 

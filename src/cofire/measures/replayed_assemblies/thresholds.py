@@ -35,6 +35,7 @@ EARLY_SLEEP = 1800.0  # replay fades, so a sleep of over twice this is also test
 FEWEST_RIPPLES = 0.05  # per second; sleep has 0.2 to 2, so fewer are a sample or a poor channel
 SHORT_MEMORY, MEMORY, LONG_MEMORY = 30.0, 100.0, 300.0  # of the slow fluctuation in errors
 SHOWS_FLUCTUATION = 500.0  # a sleep that spans less has them shortened, as it is too brief for them
+MOST_STRETCH = 2.0  # of those memories in a long sleep; one group wanders more than a population
 LEAST_TO_COUNT, MOST_TO_COUNT = 1.0, 4.0  # coincidences for each one that the peak's triangle takes
 MOST_DOUBT = 0.5  # of that factor, since those bounds allow no more
 SMALL_SYNCHRONY = 0.05  # added in both sleeps, so that the ratio of two small values stays near 1
