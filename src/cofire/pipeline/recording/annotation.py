@@ -214,15 +214,19 @@ def annotate_as_asked(
             path, [*new.origins.keys() - {names.DOWN_STATES}], overwrite=overwrite
         )
         add_intervals(path, nwb_tables(new), overwrite=replacing, also=partial(_insert_rest, new))
-        if motion and request.position:
-            new.lines.append(movement_line(path, motion))
-        new.lines += stale_runs(path)
+        new.lines += _about_the_write(path, new, request)
     elif required and not export:
         raise InputError(
             f"{path}: there is nothing to add. {' '.join(obstacles)} "
             "Files are imported with --epochs, --sleep, --ripples, --trials and --position."
         )
     return new.lines + (_export(path, export, overwrite) if export else [])
+
+
+def _about_the_write(path: PathLike, new: NewAnnotations, request: Annotation) -> list[str]:
+    motion = new.motion[0]
+    moved = [movement_line(path, motion)] if motion and request.position else []
+    return [*moved, *stale_runs(path)]
 
 
 def _may_add_movement(path: PathLike, request: Annotation, required: bool) -> bool:
