@@ -124,16 +124,15 @@ def _main_only(
         if name != VERDICT
     }
     mains["recording"] = mains.pop("recording")[:1]
-    mains = {"annotations": panels["annotations"][:_MOST_OPEN], **mains}
+    mains = {"annotations": mains.pop("annotations"), **mains}
     ranked = [(name, listed[0]) for name, listed in mains.items() if listed]
     ranked += [(name, panel) for name, listed in mains.items() for panel in listed[1:]]
     return {name: [panel for key, panel in ranked[:room] if key == name] for name in panels}
 
 
 def _main(listed: list[Panel], names: tuple[str, ...]) -> list[Panel]:
-    return [panel for name in names for panel in listed if panel.name == name] or listed[
-        :_MOST_OPEN
-    ]
+    named = [panel for name in names for panel in listed if panel.name == name]
+    return named or listed[:_MOST_OPEN]
 
 
 def _within(

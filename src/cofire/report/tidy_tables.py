@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cofire.report.figure_one.groups import Group, candidates
 from cofire.results.base import Results
+from cofire.spikes.events import epoch_labels
 from cofire.spikes.recording import Recording
 
 ROWS_OF = {
@@ -89,9 +89,7 @@ def _group_row(group: Group) -> dict[str, Any]:
 
 def _events(recording: Recording, group: Group) -> pd.DataFrame:
     assembly = group.assembly
-    epochs = np.full(len(assembly.event_starts), "other", dtype=object)
-    for name, epoch in recording.epochs.items():
-        epochs[epoch.contains(assembly.event_starts)] = name
+    epochs = epoch_labels(assembly.event_starts, recording.epochs)
     times = {"start_time": assembly.event_starts, "stop_time": assembly.event_stops}
     return pd.DataFrame(
         {"group": group.place, **times, "epoch": epochs, "strength": assembly.event_strengths}

@@ -14,9 +14,10 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NoReturn, TypeVar
+from typing import TypeVar
 
 from cofire.runtime.parallel import limit_threads, thread_count
 from cofire.runtime.progress import track
@@ -41,12 +42,9 @@ def forked_map(
         if n_children > 0 and _may_fork():
             with suppress(OSError):  # no room for a folder or a process
                 folder = Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
-                parent = os.getpid()
                 for child in range(n_children):
                     share = range(len(items) - 1 - child, -1, -n_children)
-                    if not (process := _fork()):
-                        _work(function, items, share, folder, parent)
-                    stack.callback(_end, process)
+                    _start_child(partial(_work, function, items, share, folder), stack)
 
         def value(index: int) -> Value:
             if folder and (done := folder / str(index)).exists():
@@ -74,21 +72,28 @@ def in_background(job: Callable[[], object]) -> Iterator[None]:
     with ExitStack() as stack:
         if thread_count() > 1 and _may_fork():
             with suppress(OSError):
-                if not (process := _fork()):
-                    _work_unheard(job)
-                stack.callback(_end, process)
+                _start_child(partial(_work_unheard, job), stack)
         yield
 
 
-def _work_unheard(job: Callable[[], object]) -> NoReturn:
-    try:
-        for stream in (1, 2):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-        os.nice(5)
-        with limit_threads(1):
-            job()
-    finally:
-        os._exit(0)
+def _work_unheard(job: Callable[[], object]) -> None:
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    os.nice(5)
+    job()
+
+
+def _start_child(job: Callable[[], None], stack: ExitStack) -> None:
+    """The child has one thread, and ends with the job, the stack or this process."""
+    parent = os.getpid()
+    if not (process := _fork()):
+        try:
+            end_with(parent)
+            with limit_threads(1):
+                job()
+        finally:
+            os._exit(0)
+    stack.callback(_end, process)
 
 
 def _may_fork() -> bool:
@@ -102,24 +107,16 @@ def _fork() -> int:
 
 
 def _work(
-    function: Callable[[Item], object],
-    items: Sequence[Item],
-    share: range,
-    folder: Path,
-    parent: int,
-) -> NoReturn:
+    function: Callable[[Item], object], items: Sequence[Item], share: range, folder: Path
+) -> None:
     """What fails or warns is left to the parent, which can tell the user."""
-    try:
-        end_with(parent)
-        with limit_threads(1), warnings.catch_warnings(record=True) as heard:
-            for index in share:
-                heard.clear()
-                content = pickle.dumps(function(items[index]))
-                if not heard:
-                    (unfinished := folder / f"{index}.part").write_bytes(content)
-                    unfinished.rename(folder / str(index))
-    finally:
-        os._exit(0)
+    with warnings.catch_warnings(record=True) as heard:
+        for index in share:
+            heard.clear()
+            content = pickle.dumps(function(items[index]))
+            if not heard:
+                (unfinished := folder / f"{index}.part").write_bytes(content)
+                unfinished.rename(folder / str(index))
 
 
 def _end(process: int) -> None:

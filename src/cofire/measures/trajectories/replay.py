@@ -26,7 +26,7 @@ from cofire.runtime.errors import InputError, InsufficientDataError
 from cofire.runtime.seeds import generator
 from cofire.spikes.adapters import SpikesLike, as_spikes
 from cofire.spikes.container import Spikes
-from cofire.spikes.events import SLEEPS, Ripples
+from cofire.spikes.events import SLEEPS, Ripples, epoch_labels
 from cofire.spikes.intervals import Intervals, IntervalsLike
 from cofire.spikes.movement import Motion, motion_of
 from cofire.spikes.position import PositionLike, as_position, as_rows, as_trials
@@ -292,9 +292,7 @@ def _find_events(
 def _table(rows: FloatArray, time: dict[str, Intervals], columns: dict[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
-    epochs = np.full(len(rows), "other", dtype=object)
-    for name, epoch in time.items():
-        epochs[epoch.contains(rows.mean(axis=1)) | (name == "all")] = name
+    epochs = np.full(len(rows), "all") if "all" in time else epoch_labels(rows.mean(axis=1), time)
     times = {"start_time": rows[:, 0], "stop_time": rows[:, 1], "epoch": epochs.tolist()}
     return pd.DataFrame(times | columns)
 

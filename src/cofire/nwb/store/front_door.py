@@ -16,6 +16,7 @@ from cofire.nwb.store.encode import UnitRows
 from cofire.nwb.store.event_spacing import without_overlap
 from cofire.nwb.store.front_door_paths import path_objects
 from cofire.results.base import DayEntry, Results
+from cofire.spikes.events import epoch_labels
 from cofire.spikes.recording import Recording
 from cofire.spikes.timecourse import TimeCourse
 
@@ -220,9 +221,7 @@ def _events(groups: Groups, recording: Recording) -> list[Table]:
         return []
     order = np.argsort(starts, kind="stable")
     starts, stops = starts[order], stops[order]
-    epochs = np.full(len(starts), "other", dtype=object)
-    for name, epoch in recording.epochs.items():
-        epochs[epoch.contains(starts)] = name
+    epochs = epoch_labels(starts, recording.epochs)
     first, last = without_overlap(starts, stops)
     table = _table(
         "assembly_events",
